@@ -1,0 +1,144 @@
+"""The large model, checked once so that no later step has to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from lrtan_sparse.errors import InputError
+
+Array = NDArray[Any]
+
+
+class MatrixError(InputError):
+    """A fault in one matrix. It carries the matrix's name, so that a reader can add the file."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Model:
+    """The system E x' = A x + B u, y = C x + D u, real or complex.
+
+    Each matrix is a NumPy array, a SciPy sparse matrix or an assembled PETSc matrix. E defaults to
+    the identity and D to zero. A vector stands for one input as B, and for one output as C.
+    PETSc matrices are kept as they are; `reduce` checks their entries and never changes them.
+    """
+
+    A: Any
+    B: Any
+    C: Any
+    D: Array
+    E: Any
+
+    def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
+        given = {"A": A, "B": B, "C": C} | ({} if E is None else {"E": E})
+        matrices = {name: _matrix(name, M) for name, M in given.items()}
+        shapes = {name: _shape(M) for name, M in matrices.items()}
+        _check_shapes(shapes)
+        matrices["D"] = _feedthrough(D, shapes["C"][0], shapes["B"][1])
+        for name in "ABCDE":
+            object.__setattr__(self, name, matrices.get(name))
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return _shape(self.A)[0]
+
+    @property
+    def inputs(self) -> int:
+        return self.D.shape[1]
+
+    @property
+    def outputs(self) -> int:
+        return self.D.shape[0]
+
+    def __repr__(self) -> str:
+        return f"Model(order={self.order}, inputs={self.inputs}, outputs={self.outputs})"
+
+
+def is_petsc(M: Any) -> bool:
+    """Whether M is a PETSc matrix, found without importing PETSc."""
+    return hasattr(M, "getOwnershipRange") and hasattr(M, "getValuesCSR")
+
+
+def check_finite(name: str, M: Any, first_row: int = 0) -> None:
+    """Refuse NaN and infinity, naming the first one's place as counted from 1."""
+    if np.isfinite(M.data if sp.issparse(M) else M).all():
+        return
+    entries = sp.coo_array(M)
+    k = np.flatnonzero(~np.isfinite(entries.data))[0]
+    kind = "NaN" if np.isnan(entries.data[k]) else "an infinite value"
+    row, column = first_row + entries.row[k] + 1, entries.col[k] + 1
+    raise MatrixError(
+        f"{name} holds {kind} in row {row}, column {column}. All entries must be finite.", name
+    )
+
+
+def _shape(M: Any) -> tuple[int, int]:
+    return M.getSize() if is_petsc(M) else M.shape
+
+
+def _matrix(name: str, M: Any) -> Any:
+    """M in double precision, and real unless an entry has an imaginary part."""
+    if is_petsc(M):
+        return M
+    if not sp.issparse(M):
+        try:
+            M = np.asarray(M)
+        except ValueError:
+            raise MatrixError(f"{name} has rows of different lengths.", name) from None
+    if M.dtype.kind not in "biufc":
+        raise MatrixError(f"{name} is not a matrix of numbers: its type is {M.dtype}.", name)
+    if M.ndim > 2:
+        raise MatrixError(f"{name} has {M.ndim} dimensions, but a matrix has 2.", name)
+    if M.ndim < 2:
+        M = M.reshape((-1, 1) if name == "B" else (1, -1))
+    # Integers become floats before anything sums duplicate entries, where they would overflow.
+    M = M.astype(complex if M.dtype.kind == "c" else float)
+    if sp.issparse(M) or name in "AE":
+        M = sp.csr_array(M)
+        M.sum_duplicates()
+    check_finite(name, M)
+    has_imaginary_part = (M.data if sp.issparse(M) else M).imag.any()
+    return M.real.copy() if M.dtype.kind == "c" and not has_imaginary_part else M
+
+
+def _check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
+    n, columns = shapes["A"]
+    if n != columns or n == 0:
+        raise MatrixError(f"A is {n} by {columns}, but it must be square and not empty.", "A")
+    if (shape := shapes.get("E", (n, n))) != (n, n):
+        raise MatrixError(f"E is {shape[0]} by {shape[1]}, but A is {n} by {n}.", "E")
+    for name, (states, channels), side, layout in (
+        ("B", shapes["B"], "rows", "one column for each input"),
+        ("C", shapes["C"][::-1], "columns", "one row for each output"),
+    ):
+        if states != n:
+            hint = f" It looks transposed: {name} needs {layout}." if channels == n else ""
+            raise MatrixError(f"{name} has {states} {side}, but A has {n}.{hint}", name)
+        if channels == 0:
+            raise MatrixError(f"{name} is empty, but it needs {layout}.", name)
+
+
+def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
+    if is_petsc(D):
+        raise MatrixError("D is small and the same on every rank: pass it as a NumPy array.", "D")
+    M = np.zeros((0, 0)) if D is None else _matrix("D", D)
+    # MATLAB users write [] or 0 for "no feedthrough", whatever its size.
+    if 0 in M.shape or (M.shape == (1, 1) and M[0, 0] == 0):
+        return np.zeros((outputs, inputs))
+    if np.ndim(D) == 1 and inputs == 1:
+        M = M.T
+    if M.shape != (outputs, inputs):
+        raise MatrixError(
+            f"D is {M.shape[0]} by {M.shape[1]}, but with {outputs} outputs and {inputs} inputs "
+            f"it must be {outputs} by {inputs}.",
+            "D",
+        )
+    return M.toarray() if sp.issparse(M) else M
