@@ -1,0 +1,1 @@
+"""Finite element models: a Gmsh mesh and a few settings in, a `Model` out."""

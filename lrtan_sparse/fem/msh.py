@@ -1,0 +1,161 @@
+"""Gmsh's .msh files, formats 2.2 and 4.1, ASCII or binary.
+
+meshio reads the nodes and elements. The physical groups are read here, because meshio loses a
+name that is used in two dimensions, and the members that are in a group with reversed orientation.
+"""
+
+import contextlib
+import io
+import re
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.fem.mesh import Mesh
+from lrtan_sparse.model import Array
+
+# Gmsh numbers entities and physical groups anew in each dimension, so both go by (dimension, tag).
+Tagged = tuple[int, int]
+
+_SIMPLICES = ("vertex", "line", "triangle", "tetra")
+_SAVE_AGAIN = "Save it from Gmsh in format 4.1 or 2.2"
+
+
+def read_mesh(path: Path) -> Mesh:
+    """The mesh in a file. Its named groups of the top two dimensions are regions and boundaries."""
+    raw, names, entities = _parse(path)
+    dimension = _check_elements(path, raw.cells)
+
+    def groups(dim: int) -> dict[str, Array]:
+        members: dict[str, list[Array]] = {}
+        for (group_dim, tag), name in names.items():
+            if group_dim == dim:
+                members.setdefault(name, []).append(_members(raw, entities, dim, tag))
+        return {name: np.vstack(parts) for name, parts in members.items()}
+
+    cells = np.vstack([block.data for block in raw.cells if block.dim == dimension])
+    return Mesh(path, raw.points, cells, groups(dimension), groups(dimension - 1))
+
+
+def _parse(path: Path) -> tuple[Any, dict[Tagged, str], dict[Tagged, set[int]] | None]:
+    """meshio's mesh, the names of the groups, and in format 4.1 the groups of each entity."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: the mesh cannot be opened: {error.strerror}. "
+            "Check the key 'mesh'; a relative path starts from the config's folder."
+        ) from None
+    version, is_binary, size_bytes = _check_frame(path, content)
+
+    # Unlike meshio.read, the Gmsh reader never exits. It does print, and raises all sorts.
+    try:
+        with contextlib.redirect_stderr(io.StringIO()) as printed, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            raw = meshio.gmsh.read(path)
+        if "not closed" in printed.getvalue():
+            raise ValueError("a section is not closed")
+        names = _names(_section(content, "PhysicalNames"))
+        if version == "2.2":
+            return raw, names, None
+        return raw, names, _entities(_section(content, "Entities"), is_binary, size_bytes)
+    except Exception as error:
+        if "gmsh:physical" in str(error):
+            raise InputError(
+                f"{path}: some elements are in a physical group and some in none, which cannot "
+                "be read. Put every part in a group, and save with Mesh.SaveAll = 0."
+            ) from None
+        detail = str(error)[:100] or type(error).__name__
+        raise InputError(f"{path}: the mesh is damaged ({detail}). {_SAVE_AGAIN}.") from None
+
+
+def _check_frame(path: Path, content: bytes) -> tuple[str, bool, int]:
+    """Refuse all but a whole file of a known format. Gives the three fields of its header."""
+    header = re.search(rb"\$MeshFormat\s+([\d.]+) +([01]) +([48])\s", content)
+    if not content.strip():
+        raise InputError(f"{path}: the file is empty. {_SAVE_AGAIN}.")
+    if not header:
+        raise InputError(f"{path}: this is not a Gmsh mesh: it has no $MeshFormat. {_SAVE_AGAIN}.")
+    if (version := header[1].decode()) not in ("2.2", "4.1"):
+        raise InputError(f"{path}: Gmsh format {version} is not supported. {_SAVE_AGAIN}.")
+    if b"\n$EndElements" not in content:
+        raise InputError(
+            f"{path}: the file is cut short, or holds no mesh: it has no $EndElements. "
+            "Copy it again, or mesh the part and save it."
+        )
+    if b"\n$PartitionedEntities" in content:
+        raise InputError(f"{path}: the mesh is partitioned. Save it from Gmsh without partitions.")
+    return version, header[2] == b"1", int(header[3])
+
+
+def _check_elements(path: Path, blocks: list[Any]) -> int:
+    """Refuse all but linear simplices with existing nodes. Gives the mesh's dimension."""
+    if others := sorted({block.type for block in blocks} - set(_SIMPLICES)):
+        raise InputError(
+            f"{path}: the mesh has elements of type {', '.join(others)}, but only linear "
+            "triangles and tetrahedra are supported. Mesh with Mesh.ElementOrder = 1 and "
+            "without recombination."
+        )
+    dimension = max((block.dim for block in blocks if len(block)), default=0)
+    if dimension < 2:
+        raise InputError(
+            f"{path}: the mesh has no triangles or tetrahedra. Put its surfaces or volumes in "
+            "physical groups, and mesh in 2D or 3D."
+        )
+    if any((block.data < 0).any() for block in blocks):
+        raise InputError(f"{path}: an element uses a node that the file lacks. {_SAVE_AGAIN}.")
+    return dimension
+
+
+def _members(raw: Any, entities: dict[Tagged, set[int]] | None, dim: int, tag: int) -> Array:
+    """The nodes of the elements in one physical group, a row for each element."""
+    # An element carries its group in format 2.2, and its entity in 4.1.
+    if entities is None:
+        labels, wanted = raw.cell_data.get("gmsh:physical", []), [tag]
+    else:
+        labels = raw.cell_data["gmsh:geometrical"]
+        wanted = [entity for (d, entity), tags in entities.items() if d == dim and tag in tags]
+    rows = [
+        block.data[np.isin(label, wanted)]
+        for block, label in zip(raw.cells, labels, strict=False)
+        if block.dim == dim
+    ]
+    return np.vstack([np.empty((0, dim + 1), dtype=int), *rows])
+
+
+def _section(content: bytes, name: str) -> bytes:
+    found = re.search(rf"\${name}\r?\n(.*?)\$End{name}".encode(), content, re.DOTALL)
+    return found[1] if found else b""
+
+
+def _names(section: bytes) -> dict[Tagged, str]:
+    lines = re.findall(r'^ *(\d) +(\d+) +"?(.*?)"?\s*$', section.decode(), re.MULTILINE)
+    return {(int(dim), int(tag)): name for dim, tag, name in lines}
+
+
+def _entities(section: bytes, is_binary: bool, size_bytes: int) -> dict[Tagged, set[int]]:
+    """The physical tags of each entity, from the $Entities section of format 4.1."""
+    stream, words = io.BytesIO(section), iter(section.split())
+    size = "Q" if size_bytes == 8 else "I"
+
+    def take(code: str, count: int) -> list[int]:
+        if is_binary:
+            layout = struct.Struct(f"={count}{code}")
+            return list(layout.unpack(stream.read(layout.size)))
+        return [int(float(next(words))) for _ in range(count)]
+
+    entities = {}
+    for dim, count in enumerate(take(size, 4) if section else []):
+        for _ in range(count):
+            [entity] = take("i", 1)
+            take("d", 6 if dim else 3)  # its bounding box
+            # A minus sign only reverses the orientation.
+            entities[dim, entity] = {abs(tag) for tag in take("i", *take(size, 1))}
+            if dim:
+                take("i", *take(size, 1))  # the entities that bound it
+    return entities
