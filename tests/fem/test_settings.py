@@ -1,0 +1,53 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.fem.settings import MeshSettings
+
+
+@pytest.mark.parametrize(
+    ("keys", "start"),
+    [
+        ({"order": 2}, "unknown key 'order'"),
+        (
+            {"materials": {"a": {"conductivity": 1, "density": 1}}},
+            "materials.a.specific_heat: this",
+        ),
+        ({"materials": {"a": {"conductivity": 0}}}, "materials.a.conductivity: should be greater"),
+        ({"materials": {"a": {"densty": 1}}}, "materials.a: unknown key 'densty'. Did you mean"),
+        ({"materials": ["a"]}, "materials: expected keys with values"),
+        ({"boundaries": {"a": None}}, "boundaries.a: give either a convection coefficient or"),
+        ({"boundaries": {"a": {"convection": 1, "fixed": True}}}, "boundaries.a: give either"),
+        ({"boundaries": {"a": {"fixed": 1}}}, "boundaries.a.fixed: should be a valid boolean"),
+        ({"inputs": None}, "inputs: give at least one"),
+        ({"outputs": {}}, "outputs: give at least one"),
+        ({"inputs": {"u": {}}}, "inputs.u: give exactly one of region, boundary and point"),
+        ({"inputs": {"u": {"region": "a", "point": [0, 0]}}}, "inputs.u: give exactly one"),
+        ({"outputs": {"y": {"point": 3}}}, "outputs.y.point: expected coordinates"),
+        ({"outputs": {"y": {"point": [0, float("nan")]}}}, "outputs.y.point.1: should be a finite"),
+    ],
+)
+def test_a_wrong_setting_is_named(section, keys, start):
+    with pytest.raises(InputError) as caught:
+        MeshSettings.parse(section | keys)
+    assert str(caught.value).startswith(start)
+
+
+def test_other_physics_is_refused_without_complaints_about_its_keys(section):
+    with pytest.raises(InputError) as caught:
+        MeshSettings.parse(section | {"physics": "elasticity", "materials": {"a": {"young": 1}}})
+    assert str(caught.value) == "physics: 'elasticity' is not supported. The choices are: heat."
+
+
+def test_settings_survive_being_written_out(section):
+    settings = MeshSettings.parse(section)
+    assert MeshSettings.parse(settings.model_dump(mode="json")) == settings
+
+
+def test_settings_import_no_finite_element_library():
+    code = "import sys, lrtan_sparse.fem.settings; print({'skfem', 'meshio'} & set(sys.modules))"
+    root = Path(__file__).parents[2]
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True) == "set()\n"
