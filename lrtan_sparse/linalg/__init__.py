@@ -1,0 +1,1 @@
+"""Linear algebra: the only code that knows PETSc, SLEPc, MPI, SuperLU or PyAMG."""

@@ -1,0 +1,113 @@
+"""The pencil (A, E): its products, its structure, and the rows of sE − A."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.seam import Engine, Matrix
+from lrtan_sparse.model import Array
+
+_ROUNDING = 1e-14  # assembly leaves a symmetric matrix this far from its transpose, row by row
+
+
+class Pencil:
+    """A and E as the engine's matrices. Creating it and every method are collective.
+
+    With `dual` it stands for (Aᵀ, Eᵀ), at no cost.
+    """
+
+    def __init__(self, engine: Engine, layout: Layout, A: Any, E: Any, dual: bool = False) -> None:
+        self.engine, self.layout, self.dual = engine, layout, dual
+        self._rows = dict(zip("AE", _on_one_pattern(A, E), strict=True))
+        self._matrices = {name: engine.matrix(layout, M) for name, M in (("A", A), ("E", E))}
+        self.is_real = not (np.iscomplexobj(A.data) or np.iscomplexobj(E.data))
+        self._row_sums = {name: abs(M) @ np.ones(layout.size) for name, M in self._rows.items()}
+        self.is_symmetric = all(map(self._is_symmetric, "AE"))
+
+    def A(self, X: Array, transposed: bool = False) -> Array:
+        return self._matrices["A"].times(X, self.stored_side(transposed))
+
+    def E(self, X: Array, transposed: bool = False) -> Array:
+        return self._matrices["E"].times(X, self.stored_side(transposed))
+
+    def stored_side(self, transposed: bool) -> bool:
+        """Whether the stored matrices must be transposed to give this side of the pencil."""
+        return transposed != self.dual and not self.is_symmetric
+
+    def combination(self, e: complex, a: complex) -> Any:
+        """This rank's stored rows of eE + aA, always on the same pattern."""
+        A, E = self._rows["A"], self._rows["E"]
+        return sp.csr_array((e * E.data + a * A.data, A.indices, A.indptr), A.shape)
+
+    def absolute(self, e: complex, a: complex, X: Array, transposed: bool = False) -> Array:
+        """(|e||E| + |a||A|) |X|, the scale of the rounding in (eE + aA) X."""
+        A, E = self._rows["A"], self._rows["E"]
+        rows = sp.csr_array((abs(e * E.data) + abs(a * A.data), A.indices, A.indptr), A.shape)
+        matrix = self.engine.matrix(self.layout, rows)
+        Y = matrix.times(abs(X), self.stored_side(transposed))
+        matrix.close()
+        return Y
+
+    def row_sums(self, e: complex, a: complex, transposed: bool = False) -> Array:
+        """The row sums of |e||E| + |a||A|, as a column."""
+        sums = self._column_sums if self.stored_side(transposed) else self._row_sums
+        return (abs(e) * sums["E"] + abs(a) * sums["A"])[:, None]
+
+    def diagonal(self, name: str) -> Array:
+        return self._rows[name][:, self.layout.first :].diagonal()
+
+    @cached_property
+    def _column_sums(self) -> dict[str, Array]:
+        ones = np.ones((self.layout.count, 1))
+        return {
+            "E": self.absolute(1, 0, ones, not self.dual)[:, 0],
+            "A": self.absolute(0, 1, ones, not self.dual)[:, 0],
+        }
+
+    @cached_property
+    def rate(self) -> float:
+        """‖A‖/‖E‖, a unit of frequency that follows any change of the model's time scale."""
+        a, e = self.layout.ranks.sum([self._row_sums[name].sum() for name in "AE"])
+        return float(a / e) or 1.0
+
+    @cached_property
+    def looks_definite(self) -> bool:
+        """Whether E and −A are real and symmetric with positive diagonals, as in diffusion."""
+        if not (self.is_real and self.is_symmetric):
+            return False
+        return self.layout.ranks.all(
+            (self.diagonal("E") > 0).all() and (self.diagonal("A") < 0).all()
+        )
+
+    def dense(self, name: str) -> Array:
+        """A or E whole and dense on rank 0, and empty elsewhere. For small models only."""
+        whole = self.layout.ranks.stacked(self._rows[name].toarray())
+        return whole.T if self.dual else whole
+
+    def _is_symmetric(self, name: str) -> bool:
+        matrix: Matrix = self._matrices[name]
+        x = self.layout.random(1)
+        gap = abs(matrix.times(x) - matrix.times(x, True))[:, 0]
+        return self.layout.ranks.all((gap <= _ROUNDING * self._row_sums[name]).all())
+
+    def close(self) -> None:
+        for matrix in self._matrices.values():
+            matrix.close()
+
+
+def _on_one_pattern(A: Any, E: Any) -> tuple[Any, Any]:
+    """A and E with explicit zeros wherever only the other has an entry. They share the indices."""
+    if not (np.array_equal(A.indptr, E.indptr) and np.array_equal(A.indices, E.indices)):
+        # Each sum numbers the entries of one matrix from 1 on, and has 0 where it has none.
+        numbers = [
+            sp.csr_array((np.arange(1.0, M.nnz + 1), M.indices, M.indptr), M.shape) for M in (A, E)
+        ]
+        union = numbers[0] + 1j * numbers[1]
+        A, E = (
+            sp.csr_array((np.r_[0, M.data][at.astype(int)], union.indices, union.indptr), M.shape)
+            for M, at in ((A, union.data.real), (E, union.data.imag))
+        )
+    return A, sp.csr_array((E.data, A.indices, A.indptr), A.shape)

@@ -1,0 +1,1 @@
+"""The main engine: distributed PETSc matrices, KSP solvers and SLEPc, on real or complex builds."""

@@ -1,0 +1,133 @@
+"""The processes of a run: sums over them, and decisions made once and shared."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse.model import Array
+
+T = TypeVar("T")
+
+# How Open MPI, MPICH and its relatives, MVAPICH, and Slurm's srun tell a process its place.
+_LAUNCHERS = [
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+]
+
+
+def launched_as() -> tuple[int, int]:
+    """This process's rank and the number of ranks, as the launcher tells them. Needs no MPI."""
+    for rank, size in _LAUNCHERS:
+        if os.environ.get(size, "").isdigit():
+            return int(os.environ.get(rank, 0)), int(os.environ[size])
+    return 0, 1
+
+
+class Ranks:
+    """An mpi4py communicator, or one process without MPI. Every method is collective.
+
+    A tall block is a NumPy array of this rank's rows, of which there may be none.
+    """
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+
+    @classmethod
+    def world(cls) -> "Ranks":
+        """All processes that were started together. A lone process does not start MPI."""
+        size = launched_as()[1]
+        if size == 1 and "mpi4py.MPI" not in sys.modules:
+            return cls()
+        try:
+            from mpi4py import MPI
+        except ImportError as error:
+            raise InputError(
+                f"{size} processes were started, but PETSc and mpi4py are needed to share the "
+                f"work, and mpi4py cannot be imported ({error}). Install them, or run one process."
+            ) from None
+        if size > 1 and MPI.COMM_WORLD.Get_size() == 1:
+            raise InputError(
+                f"{size} processes were started, but each one is alone in MPI. "
+                "Use the launcher of the MPI library that mpi4py was built with."
+            )
+        return cls(MPI.COMM_WORLD)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's small value, on every rank."""
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def all(self, condition: Any) -> bool:
+        return all(self.gather(bool(condition)))
+
+    def sum(self, part: Any) -> Array:
+        return self._reduce(part, "SUM")
+
+    def max(self, part: Any) -> Array:
+        return self._reduce(part, "MAX")
+
+    def _reduce(self, part: Any, operation: str) -> Array:
+        total = np.array(part, order="C")
+        if self.size > 1:
+            from mpi4py import MPI
+
+            # Unlike Allreduce, this promises the same bits on every rank.
+            self.comm.Reduce(total.copy(), total, getattr(MPI, operation))
+            self.comm.Bcast(total)
+        return total
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Do the work on rank 0. All ranks get its result, or its InputError or SolverError."""
+        result = self.agree(lambda: work() if self.rank == 0 else None)
+        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
+
+    def agree(self, work: Callable[[], T]) -> T:
+        """Do local work on each rank. If one meets an InputError or SolverError, all raise it."""
+        if self.size == 1:
+            return work()
+        try:
+            result, failure = work(), None
+        except (InputError, SolverError) as error:
+            failure = error
+        for first in filter(None, self.gather(failure)):
+            raise first
+        return result
+
+    def scatter(self, part_for: Callable[[int], T]) -> T:
+        """Make each rank's part on rank 0 and send it there, one at a time to save memory."""
+        if self.rank != 0:
+            return self.comm.recv(source=0)
+        for rank in range(1, self.size):
+            self.comm.send(part_for(rank), dest=rank)
+        return part_for(0)
+
+    def exchange(self, parcels: list[T]) -> list[T]:
+        """Send one parcel to each rank, and return those that arrive."""
+        return parcels if self.size == 1 else self.comm.alltoall(parcels)
+
+    def stacked(self, rows: Array) -> Array:
+        """A whole block on rank 0, and none of its rows elsewhere. For small models only."""
+        return rows if self.size == 1 else np.vstack(self.comm.gather(rows) or [rows[:0]])
+
+    def on_this_node(self) -> int:
+        """The number of ranks that share this rank's memory and cores."""
+        if self.size == 1:
+            return 1
+        from mpi4py import MPI
+
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        count = node.Get_size()
+        node.Free()
+        return count
+
+    def abort(self, status: int) -> None:
+        """End all ranks from this one, where the others cannot be told. Not collective."""
+        if self.size > 1:
+            self.comm.Abort(status)
