@@ -1,0 +1,57 @@
+"""Steps of the low-rank ADI iteration with a mass matrix, and the surrogate that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step's diagonal block of S, its rows of Bs and its columns of CZ."""
+
+    S: Array
+    Bs: Array
+    CZ: Array
+
+
+def adi_step(system: System, W: Array, shift: complex, Q: Array) -> tuple[Step, Array, Array]:
+    """One step on the columns W Q, for orthonormal Q. Returns it, its columns of Z, and the new W.
+
+    For a real model, a complex shift stands for its conjugate too, and everything stays real.
+    """
+    V = system.solver.solve(shift, combine(W, Q))
+    width, gain = Q.shape[1], np.sqrt(2 * shift.real)
+    if system.is_real and shift.imag:
+        # The real form of the two steps, from Benner, Kürschner and Saak (2013).
+        gain *= np.sqrt(2)
+        fed = gain * (V.real + shift.real / shift.imag * V.imag)
+        Z = side_by_side(fed, -gain * abs(shift) / shift.imag * V.imag)
+        S = np.kron([[-2 * shift.real, -abs(shift)], [abs(shift), 0]], np.eye(width))
+        Bs = np.vstack([gain * Q.T, np.zeros(Q.T.shape)])
+        # The two states of each column go next to each other, which makes S block diagonal.
+        order = np.arange(2 * width).reshape(2, -1).T.ravel()
+        step = Step(S[np.ix_(order, order)], Bs[order], system.C(Z)[:, order])
+    else:
+        Z = fed = gain * V
+        pole = -shift.real if system.is_real else -shift.conjugate()
+        step = Step(pole * np.eye(width), gain * Q.conj().T, system.C(Z))
+    return step, Z, W - combine(system.pencil.E(fed), gain * Q.conj().T)
+
+
+def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:
+    """(S, Bs, CZ), with the newest step first so that S is in Schur form."""
+    if not steps:
+        empty = np.zeros(system.D.shape, system.B.dtype)
+        return StateSpace(empty[:0, :0], empty[:0], empty[:, :0])
+    steps = steps[::-1]
+    Bs = np.vstack([step.Bs for step in steps])
+    age = np.repeat(np.arange(len(steps)), [len(step.S) for step in steps])
+    S = la.block_diag(*(step.S for step in steps)) - (age[:, None] < age) * (Bs @ Bs.conj().T)
+    return StateSpace(S, Bs, np.hstack([step.CZ for step in steps]), in_schur_form=True)

@@ -1,0 +1,61 @@
+"""The exact Gramian of a small model, as in the paper: a Schur form and Hammarling's method."""
+
+import numpy as np
+import scipy.linalg as la
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.factor import Factor
+from lrtan_sparse.gramian.spectrum import Spectrum, refuse_pole_at_zero
+from lrtan_sparse.linalg.eigen import mass_inverse
+from lrtan_sparse.linalg.lyapunov import sylvester
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+
+MOST_STATES = 6000  # about 3 GB and several minutes
+
+
+class DenseGramian:
+    def __init__(self, system: System) -> None:
+        if system.layout.size > MOST_STATES:
+            raise InputError(
+                f"reduction.gramian: 'dense' serves models of up to {MOST_STATES} states, "
+                f"but this one has {system.layout.size}. Choose 'adi' or 'auto'."
+            )
+        mass_inverse(system.solver, 1.0)  # refuses a singular E
+        refuse_pole_at_zero(system)
+        system.response(0j)  # remembered for the final check, while the factors are at hand
+        log.info("Gramian: dense")
+        ranks, pencil = system.ranks, system.pencil
+        A, E, rate = pencil.dense("A"), pencil.dense("E"), pencil.rate
+        B, C = ranks.stacked(system.B), ranks.stacked(system.Ct).T
+        self._factor = ranks.on_root(lambda: _factor(A, E, B, C, rate))
+
+    def factor(self, accuracy: float) -> Factor:
+        return self._factor
+
+
+def _factor(A: Array, E: Array, B: Array, C: Array, rate: float) -> Factor:
+    rows = abs(E).sum(axis=1, keepdims=True)  # pivoting wants equations of like size
+    mass = la.lu_factor(E / rows + np.zeros(1, B.dtype))
+    A, (scale, _) = la.matrix_balance(la.lu_solve(mass, A / rows), permute=False, separate=True)
+    whole = StateSpace(A, la.lu_solve(mass, B / rows) / scale[:, None], C * scale).schur
+    moduli = abs(whole.poles)
+    spectrum = Spectrum.around(max(moduli.min(), 1e-16 * moduli.max()), moduli.max(), rate)
+    spectrum.refuse_axis(whole.poles)
+    unstable, stable = _split(whole)
+    return Factor(stable.input_normal(), unstable, None, spectrum, 0.0, "dense")
+
+
+def _split(whole: StateSpace) -> tuple[StateSpace, StateSpace]:
+    """An unstable and a stable system whose sum is `whole`."""
+    if whole.is_stable:
+        return whole.leading(0), whole
+    T, Q, k = la.schur(whole.A, output="real" if whole.is_real else "complex", sort="rhp")
+    B, C = Q.conj().T @ whole.B, whole.C @ Q
+    X = sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+    return (
+        StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k]),
+        StateSpace(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, in_schur_form=True),
+    )

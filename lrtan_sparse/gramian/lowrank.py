@@ -1,0 +1,188 @@
+"""Running ADI to a given accuracy: shifts, the error estimate, and the watch for unstable poles."""
+
+import numpy as np
+
+from lrtan_sparse.errors import SolverError
+from lrtan_sparse.gramian.adi import Step, adi_step, surrogate_of
+from lrtan_sparse.gramian.factor import FINEST, Factor, unstable_norm
+from lrtan_sparse.gramian.ritz import Modes, RitzSpace
+from lrtan_sparse.gramian.shifts import Visit, sweep, visits_for
+from lrtan_sparse.gramian.spectrum import estimate_spectrum
+from lrtan_sparse.gramian.unstable import UnstablePart
+from lrtan_sparse.linalg.shifted import ShiftError
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+
+MOST_COLUMNS = 6000  # of Z: the dense work on the surrogate grows with their cube
+_MANY_COLUMNS = 600
+_WIDEST = 192  # of the space for Ritz values
+_GROWTH = 100  # a residual that grows this much hints at an unstable pole,
+_PATIENCE = 12  # and so does one that is not halved by this many shifts
+
+
+class AdiGramian:
+    """A low-rank factor that can be made more accurate at any time. Collective throughout.
+
+    ADI amplifies every unstable mode that the inputs excite. So a residual that falls shows that
+    none is left, and one that does not fall shows where to look for them.
+    """
+
+    def __init__(self, system: System, most_unstable: int, columns: int = MOST_COLUMNS) -> None:
+        self._system, self._most_unstable, self._most_columns = system, most_unstable, columns
+        self._spectrum = estimate_spectrum(system)
+        log.info("Poles: from %.2g to %.2g rad/s", self._spectrum.slowest, self._spectrum.fastest)
+        # With these weights the norm of W is near the one of E⁻¹, in which diffusion never grows.
+        self._weights = 1 / np.sqrt(system.pencil.row_sums(1, 0))
+        sizes = system.layout.norms(self._weights * system.B)
+        self._input_sizes = np.where(sizes > 0, sizes, np.inf)
+        self._real_spectrum = system.pencil.looks_definite
+        self._restart(UnstablePart.none(system))
+
+    def _restart(self, unstable: UnstablePart) -> None:
+        self._unstable, self._unstable_model = unstable, unstable.model()
+        self._unstable_norm = unstable_norm(self._unstable_model)
+        self._steps: list[Step] = []
+        self._outputs: list[float] = []  # ‖CZ‖² of each step
+        self._residuals: list[float] = []  # before each step, and after the last
+        self._columns = 0
+        # A real spectrum needs Ritz values only in an emergency.
+        width = 8 if self._real_spectrum else 64 if self._system.is_small else 24
+        self._space = RitzSpace(self._system, self._weights, width)
+        self._set_residual(self._system.B)
+        self._mark, self._idle, self._patience = self._residuals[0], 0, _PATIENCE
+
+    def factor(self, accuracy: float) -> Factor:
+        accuracy = max(accuracy, FINEST)
+        while self._error() > accuracy and self._columns < self._most_columns:
+            if self._real_spectrum:
+                self._sweep(accuracy)
+            else:
+                self._adapt(accuracy)
+        error = self._error()
+        log.info("ADI: %d columns, error of the surrogate about %.1e", self._columns, error)
+        surrogate = surrogate_of(self._steps, self._system)
+        return Factor(
+            surrogate, self._unstable_model, self._W, self._spectrum, error, "adi", error > accuracy
+        )
+
+    def _error(self) -> float:
+        """The surrogate's relative error, estimated from the residual.
+
+        The error is the H2 norm of (A, W, C). For each earlier W that norm is known, as all that CZ
+        has gained since. The largest gain seen is assumed for the present W.
+        """
+        residuals, outputs = np.array(self._residuals), np.array(self._outputs)
+        norm = np.hypot(np.sqrt(outputs.sum()), self._unstable_norm)
+        if norm == 0 or not self._steps:
+            return float(residuals[-1])
+        gains = np.sqrt(np.cumsum(outputs[::-1])[::-1]) / residuals[:-1]
+        return float(residuals[-1] * max(1.0, gains.max() / norm))
+
+    def _costs(self, shift: complex) -> tuple[float, float]:
+        """The work of preparing a shift and of one step with it, as the rules for shifts see it."""
+        prepare, column = self._system.solver.costs(shift)
+        step = column * self._W.shape[1]
+        if self._real_spectrum:
+            return prepare, step
+        # Columns of Z cost dense work later. Where that outweighs the factorisations, a new shift
+        # is priced like one step, so that no column is wasted on a shift that has done its job.
+        if self._system.is_small or self._columns > _MANY_COLUMNS:
+            return 1.0, 2.0 if shift.imag and self._system.is_real else 1.0
+        return prepare, step
+
+    def _sweep(self, accuracy: float) -> None:
+        """Go through shifts that are optimal for a real spectrum, and see that they deliver."""
+        before, reduction = self._residuals[-1], accuracy / self._error() / 2
+        for visit in self._system.ranks.on_root(
+            lambda: sweep(self._spectrum, reduction, self._costs)
+        ):
+            if not self._visit(visit, accuracy):
+                return
+        if self._residuals[-1] > before * min(0.9, 100 * reduction) and not self._investigate():
+            self._real_spectrum = False
+
+    def _adapt(self, accuracy: float) -> None:
+        """Visit the shift that the residual's own modes ask for."""
+        system, modes = self._system, self._modes()
+        count = max(1, len(modes.poles) // 16)
+        for visit in system.ranks.on_root(
+            lambda: visits_for(modes, count, system.is_real, self._costs)
+        ):
+            if not self._visit(visit, accuracy):
+                return
+            self._idle += 1
+        if self._residuals[-1] < self._mark / 2:
+            self._mark, self._idle = self._residuals[-1], 0
+        elif self._idle >= self._patience and not self._investigate():
+            # Many lightly damped modes need a larger space to be told apart.
+            self._patience *= 2
+            self._space.width = min(2 * self._space.width, _WIDEST)
+
+    def _visit(self, visit: Visit, accuracy: float) -> bool:
+        """Take a visit's steps. Returns False if there is a reason to plan anew."""
+        shift = visit.shift
+        if (abs(self._unstable_model.poles - shift) < 1e-3 * shift.real).any():
+            shift += 2e-3 * shift.real
+        for _ in range(visit.repeats):
+            try:
+                self._step(shift, accuracy)
+            except ShiftError as error:
+                if error.singular and self._investigate(shift):
+                    return False
+                raise
+            log.debug("ADI: step %d, residual %.1e", len(self._steps), self._residuals[-1])
+            if self._error() <= accuracy or self._columns >= self._most_columns:
+                return False
+            self._mark = min(self._mark, 2 * self._residuals[-1])
+            if self._residuals[-1] > _GROWTH * self._mark:
+                if not self._investigate():  # a far from normal model does this for a while
+                    self._mark, self._real_spectrum = self._residuals[-1], False
+                return False
+        return True
+
+    def _step(self, shift: complex, accuracy: float) -> None:
+        system = self._system
+        negligible = self._residuals[-1] * accuracy / self._error() / 4
+        Q = system.ranks.on_root(lambda: _directions(self._gram, negligible * self._input_sizes))
+        step, Z, W = adi_step(system, self._W, shift, Q)
+        self._steps.append(step)
+        self._outputs.append(float(np.linalg.norm(step.CZ)) ** 2)
+        self._columns += Z.shape[1]
+        self._set_residual(W)
+        self._space.add(Z)
+
+    def _set_residual(self, W: Array) -> None:
+        self._W = self._unstable.removed_from(W)
+        weighted = self._weights * self._W
+        self._gram = self._system.layout.inner(weighted, weighted)
+        # Each input counts by its own size, since inputs may come in any units.
+        residual = (np.sqrt(self._gram.diagonal().real) / self._input_sizes).max()
+        if not residual < 1e100:
+            raise SolverError("ADI diverges, but no unstable pole was found to explain it.")
+        self._residuals.append(float(residual))
+
+    def _modes(self) -> Modes:
+        return self._space.modes(self._W / self._input_sizes)
+
+    def _investigate(self, target: complex | None = None) -> bool:
+        """Look for unstable poles, and start again without them if there are any."""
+        if target is None:
+            target = self._modes().suspect()
+        found = self._unstable.with_poles_near(target, self._spectrum, self._most_unstable)
+        if found is self._unstable:
+            return False
+        self._restart(found)
+        return True
+
+
+def _directions(gram: Array, negligible: Array) -> Array:
+    """Orthonormal Q such that each column of W − W Q Q* is negligible, given W* W.
+
+    What is left out stays in W, so the identities of ADI hold exactly all the same.
+    """
+    values, vectors = np.linalg.eigh(gram)
+    values = abs(values) + np.finfo(float).eps * len(values) * values[-1]
+    left_out = np.cumsum(values * abs(vectors) ** 2, axis=1)
+    count = min(len(values) - 1, int((left_out <= negligible[:, None] ** 2).all(axis=0).sum()))
+    return vectors[:, count:] if count else np.eye(len(gram), dtype=gram.dtype)

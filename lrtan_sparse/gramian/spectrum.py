@@ -1,0 +1,64 @@
+"""Where the poles lie: bounds on their moduli, and the test that none is on the imaginary axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.linalg.eigen import mass_inverse, spectral_radius
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+
+_EPS = np.finfo(float).eps
+_UNDAMPED = 1e-10  # a damping ratio that cannot be told from none
+
+
+class PoleOnAxis(InputError):
+    """The Gramian does not exist. The reduction words the message, since it knows of `shift`."""
+
+    def __init__(self, frequency: float) -> None:
+        super().__init__(frequency)
+        self.frequency = frequency
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Every pole's modulus lies between `slowest` and `fastest`."""
+
+    slowest: float
+    fastest: float
+
+    @classmethod
+    def around(cls, slowest: float, fastest: float, rate: float) -> "Spectrum":
+        """Bounds rounded outwards to a ladder of octaves.
+
+        Estimates differ a little between engines. Rounding them gives all engines the same shifts
+        and grids. The ladder follows the model's own rate, with rungs that avoid round figures.
+        """
+        rung = rate * 2 ** (1 / np.e)
+        low, high = np.log2(np.array([slowest, fastest]) / rung)
+        return cls(float(rung * 2 ** np.floor(low)), float(rung * 2 ** np.ceil(high)))
+
+    def refuse_axis(self, poles: Array) -> None:
+        """Raise PoleOnAxis if rounding decides on which side of the axis one of the poles is."""
+        on_axis = poles[abs(poles.real) <= _UNDAMPED * abs(poles) + _EPS * self.fastest]
+        if len(on_axis):
+            raise PoleOnAxis(float(on_axis[abs(on_axis).argmin()].imag))
+
+
+def refuse_pole_at_zero(system: System) -> None:
+    if system.solver.is_singular(0j):
+        raise PoleOnAxis(0.0)
+
+
+def estimate_spectrum(system: System) -> Spectrum:
+    """Bounds from the dominant eigenvalues of E⁻¹A and A⁻¹E. Collective."""
+    pencil, solver = system.pencil, system.solver
+    # Two digits are plenty. Small models get more, so that they seldom round differently.
+    tolerance = 1e-4 if system.is_small else 3e-2
+    inverse = mass_inverse(solver, tolerance / 10)
+    refuse_pole_at_zero(system)
+    slowest = 1 / spectral_radius(pencil, lambda X: solver.solve(0j, pencil.E(X)), tolerance)
+    system.response(0j)  # remembered for the final check, while the factors are at hand
+    fastest = spectral_radius(pencil, lambda X: inverse(pencil.A(X)), tolerance)
+    return Spectrum.around(slowest * (1 - tolerance), fastest * (1 + tolerance), pencil.rate)
