@@ -1,0 +1,1 @@
+"""Jonas and Bamieh's tangential interpolation, and what we add: refining and verifying."""

@@ -1,0 +1,149 @@
+"""The order of work: factor the Gramian, plan, solve, verify, and tighten ADI if need be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.choice import choose_gramian
+from lrtan_sparse.gramian.factor import Factor
+from lrtan_sparse.gramian.surrogate import difference
+from lrtan_sparse.gramian.unstable import too_many_unstable
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+from lrtan_sparse.reduction.exact import corrected, residual_rows
+from lrtan_sparse.reduction.peak import peak
+from lrtan_sparse.reduction.plan import EXACT, Planner, Stage
+from lrtan_sparse.reduction.verify import check_frequencies, evident_error, surrogate_misses
+from lrtan_sparse.settings import ReductionSettings
+
+# The surrogate's error as a share of the reduced model's: what we accept, and what we aim for.
+# Small models aim far lower, so that their points do not depend on the surrogate's rounding.
+_TRUSTED = 0.05
+_AIM, _AIM_IF_SMALL = 0.01, 1e-4
+_FIRST_GUESS = 1e-3  # of the reduced model's error, before anything is known
+_REVISIT = 0.3
+_CHECKS_IF_SMALL = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """The outcome for the system that was worked on, which may be shifted or transposed."""
+
+    stages: tuple[Stage, ...]
+    surrogate: StateSpace  # compact, in Schur form
+    unstable: StateSpace
+    norm: float
+    doubt: float  # the surrogate's relative error, estimated and checked
+    responses: dict[float, Array]  # G − D at the frequencies of the checks
+    peak: tuple[float, float]  # the frequency and size of the last stage's largest error
+    gramian: str
+    gave_up: bool
+    sound: bool = True  # False if the exact rows were tried and had to be given up
+
+    @property
+    def error(self) -> float:
+        return self.stages[-1].error + self.doubt
+
+
+def approximate(system: System, settings: ReductionSettings) -> Approximation:
+    """Collective."""
+    gramian = choose_gramian(settings.gramian, system, settings.order or system.layout.size)
+    aim = _AIM_IF_SMALL if system.is_small else _AIM
+    accuracy, last_doubt = aim * (settings.tolerance or _FIRST_GUESS), np.inf
+    while True:
+        factor = gramian.factor(accuracy)
+        _refuse_hopeless(factor, settings)
+        error, plan = system.ranks.on_root(lambda: _plan(system, factor, settings, aim))  # noqa: B023
+        if plan is None:
+            accuracy = aim * error
+            continue
+        result = _realise(system, factor, settings, *plan)
+        # Where tightening did not help, rounding is the cause, and the figure says so.
+        if factor.is_final or _is_good(result, settings) or last_doubt / 2 < result.doubt:
+            return result
+        log.info("The surrogate fell short of the true solves, so ADI goes on")
+        accuracy = factor.error * min(0.03, aim * error / result.doubt)
+        last_doubt = result.doubt if result.doubt < 1e-6 else np.inf
+
+
+def _refuse_hopeless(factor: Factor, settings: ReductionSettings) -> None:
+    if factor.norm == 0:
+        raise InputError(
+            "The response of the model is zero apart from D: no output sees a state that an "
+            "input moves. Check B and C."
+        )
+    if settings.order is not None and factor.unstable.order > settings.order:
+        raise too_many_unstable(factor.unstable.order, settings.order)
+
+
+def _plan(
+    system: System, factor: Factor, settings: ReductionSettings, aim: float
+) -> tuple[float, tuple[StateSpace, tuple[Stage, ...]] | None]:
+    """The error in sight, and a plan unless the factor is too coarse for that error."""
+    saves_work = _solves_exactly(factor, settings) and not system.is_small
+    revisit = _REVISIT if saves_work and not settings.follows_paper else 1.0
+    planner = Planner(factor, settings, system.D, revisit)
+    slack = 0.0 if factor.is_final else factor.error * _AIM / aim / _TRUSTED
+    if (error := planner.forecast()) < slack:
+        return error, None
+    stages = planner.stages()
+    if (error := stages[-1].error) < slack:
+        return error, None
+    log.info("Points: order %d, error %.2e on the surrogate", stages[-1].model.order, error)
+    return error, (planner.compact, stages)
+
+
+def _solves_exactly(factor: Factor, settings: ReductionSettings) -> bool:
+    return settings.interpolate == "model" and not settings.refine and factor.W is not None
+
+
+def _realise(
+    system: System,
+    factor: Factor,
+    settings: ReductionSettings,
+    compact: StateSpace,
+    planned: tuple[Stage, ...],
+) -> Approximation:
+    """Do the large solves that a plan needs: its exact rows, and the checks."""
+    ranks, stages, rows, sound = system.ranks, planned, {}, True
+    system.solver.release()
+    if factor.W is not None and _solves_exactly(factor, settings) and planned[-1].error > EXACT:
+        rows = residual_rows(system, factor.W, planned[-1].points)
+        stages = ranks.on_root(lambda: corrected(factor, planned, rows))
+        # Rows that differ too much from the surrogate's spoil the weights, or even stability.
+        if not (sound := stages[-1].error <= 1.2 * planned[-1].error):
+            stages = planned
+
+    def locate() -> tuple[tuple[float, float], list[float]]:
+        error = difference(compact, stages[-1].model)
+        worst = peak(error)
+        return worst, check_frequencies(error, worst[0], _CHECKS_IF_SMALL if system.is_small else 1)
+
+    worst, frequencies = ranks.on_root(locate)
+    responses = {omega: system.response(complex(0, omega)) for omega in frequencies}
+    system.solver.release()
+    evident = ranks.on_root(
+        lambda: evident_error(factor, compact.poles, rows | surrogate_misses(factor, responses))
+    )
+    log.info("Checked at %d frequencies: surrogate within %.1e", len(rows | responses), evident)
+    return Approximation(
+        stages=stages,
+        surrogate=compact,
+        unstable=factor.unstable,
+        norm=factor.norm,
+        doubt=max(factor.error, evident),
+        responses=responses,
+        peak=worst,
+        gramian=factor.kind,
+        gave_up=factor.gave_up,
+        sound=sound,
+    )
+
+
+def _is_good(result: Approximation, settings: ReductionSettings) -> bool:
+    error, tolerance = result.stages[-1].error, settings.tolerance or np.inf
+    narrowly_missed = error <= tolerance < result.error or error - result.doubt <= tolerance < error
+    return result.sound and result.doubt <= _TRUSTED * error and not narrowly_missed

@@ -1,0 +1,40 @@
+"""The paper's Algorithm 5 (Jonas and Bamieh, arXiv 2506.03410)."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.reduction.interpolant import Interpolant
+from lrtan_sparse.reduction.points import states_per_direction
+from lrtan_sparse.reduction.rank import RankRule
+from lrtan_sparse.reduction.selection import Selection
+
+
+def greedy(
+    surrogate: StateSpace, select: Selection, set_rank: RankRule, order: int
+) -> Iterator[Interpolant]:
+    """Ever larger interpolants from order 0 on, until `order` or until no point adds anything."""
+    current: Interpolant | None = Interpolant.empty(surrogate)
+    while current is not None:
+        yield current
+        left = min(order, surrogate.order) - current.order
+        if left == 0:
+            return
+        frequencies = select(current)
+        if left == 1 and surrogate.is_real and not set_rank.settings.frequencies:
+            frequencies = chain([0.0], frequencies)  # the one point that takes a single state
+        current = next(_extensions(current, frequencies, set_rank, order), None)
+
+
+def _extensions(
+    current: Interpolant, frequencies: Iterable[float], set_rank: RankRule, order: int
+) -> Iterator[Interpolant]:
+    size, is_real = current.surrogate.order, current.surrogate.is_real
+    # The step that makes the model exact may bring one row too many, which then adds no state.
+    room = order - current.order if order < size else size - current.order + 1
+    for omega in frequencies:
+        if point := set_rank(current, omega, room):
+            larger = current.extended(point)
+            full = current.order + point.rank * states_per_direction(point.value, is_real)
+            if larger.order == min(full, size):
+                yield larger

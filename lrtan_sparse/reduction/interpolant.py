@@ -1,0 +1,72 @@
+"""The paper's interpolant with optimal weights, in orthogonal form.
+
+The rows L = 𝒞Z are kept orthonormal, which is only a change of state. The weights CΘ𝒞*(𝒞Θ𝒞*)⁻¹
+are then CZ L*, and no system with the squared condition number of 𝒞Z is ever solved.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lrtan_sparse.gramian.surrogate import distance, restricted
+from lrtan_sparse.linalg.lyapunov import sylvester
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.model import Array
+from lrtan_sparse.reduction.points import Point, blocks, in_real_form
+
+_DEPENDENT = 1e-15  # a row with less than this outside the others is one of them
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    surrogate: StateSpace  # (S, Bs, CZ), in Schur form
+    points: tuple[Point, ...]  # one for each step, so a value can come up again
+    L: Array
+    H: Array  # 𝒞 E⁻¹ W, under the same row operations as L
+
+    @classmethod
+    def empty(cls, surrogate: StateSpace) -> "Interpolant":
+        return cls(surrogate, (), surrogate.A[:0], surrogate.B[:0])
+
+    @property
+    def order(self) -> int:
+        return len(self.L)
+
+    @cached_property
+    def model(self) -> StateSpace:
+        return restricted(self.surrogate, self.L, self.H)
+
+    @cached_property
+    def gamma(self) -> float:
+        """The paper's objective γ = ‖N − M G‖²."""
+        return float(np.linalg.norm(self.surrogate.C - self.model.C @ self.L) ** 2)
+
+    @cached_property
+    def error(self) -> float:
+        """The H2 distance from the surrogate."""
+        return distance(self.surrogate, self.model)
+
+    def extended(self, point: Point, yW: Array | None = None) -> "Interpolant":
+        """Add a point. Rows that depend on the others add no state.
+
+        Given yW = U*C (sE − A)⁻¹ W, the large model is interpolated, and otherwise the surrogate.
+        """
+        S, Bs, CZ = self.surrogate.A, self.surrogate.B, self.surrogate.C
+        is_real, size = self.surrogate.is_real, self.surrogate.order
+        A_block, B_block = blocks(point, is_real)
+        if yW is None:
+            yW = np.zeros((point.rank, Bs.shape[1]))
+        H = in_real_form(yW, point.value, is_real)
+        L = sylvester(A_block, -S, B_block @ CZ - H @ Bs.conj().T)
+        rows, threshold = np.hstack([self.L, self.H]), _DEPENDENT * np.linalg.norm(L)
+        new = np.hstack([L, H])
+        # Gram-Schmidt with the largest row first, and twice, which makes it exact to rounding.
+        for _ in range(min(len(L), size - self.order)):
+            for _ in range(2):
+                new = new - (new[:, :size] @ rows[:, :size].conj().T) @ rows
+            lengths = np.linalg.norm(new[:, :size], axis=1)
+            if lengths[k := lengths.argmax()] <= threshold:
+                break
+            rows, new = np.vstack([rows, new[k] / lengths[k]]), np.delete(new, k, axis=0)
+        return Interpolant(self.surrogate, (*self.points, point), rows[:, :size], rows[:, size:])

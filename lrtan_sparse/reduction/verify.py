@@ -1,0 +1,46 @@
+"""Holding the surrogate, and with it the error figure, against true solves of the large model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lrtan_sparse.gramian.factor import Factor
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.model import Array
+from lrtan_sparse.reduction.peak import gains
+
+_SAMPLES = 200
+
+
+def check_frequencies(error: StateSpace, peak_frequency: float, count: int) -> list[float]:
+    """0, the error's peak, and up to `count` frequencies that split its H2 norm evenly."""
+    frequencies = [0.0, peak_frequency]
+    if error.order and count:
+        moduli = abs(error.poles)
+        omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, _SAMPLES)
+        omega = omega if error.is_real else np.r_[-omega[::-1], omega]
+        mass = np.cumsum(abs(omega) * gains(error.response(1j * omega)) ** 2)
+        frequencies += omega[
+            mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)
+        ].tolist()
+    return sorted(set(frequencies))
+
+
+def surrogate_misses(factor: Factor, responses: Mapping[float, Array]) -> dict[complex, Array]:
+    """G − Gs at frequencies where G − D is known."""
+    s = 1j * np.array(list(responses))
+    expected = factor.surrogate.response(s) + factor.unstable.response(s)
+    return dict(zip(s, np.array(list(responses.values())) - expected, strict=True))
+
+
+def evident_error(factor: Factor, poles: Array, misses: Mapping[complex, Array]) -> float:
+    """The relative H2 error of the surrogate that its misses at single points suggest.
+
+    A miss d near a pole at the distance w is a peak about w wide, whose H2 norm is d √(w/2).
+    """
+    poles = np.r_[poles, factor.unstable.poles]
+    sizes = [
+        np.linalg.norm(miss) * np.sqrt(abs(s - poles).min(initial=factor.spectrum.fastest) / 2)
+        for s, miss in misses.items()
+    ]
+    return float(max(sizes, default=0.0) / factor.norm)

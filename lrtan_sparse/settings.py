@@ -1,0 +1,55 @@
+"""The settings of a reduction, shared by the config file and by `reduce`."""
+
+from typing import Annotated, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+from lrtan_sparse.schema import Number, Positive, Section, Whole
+
+
+class ReductionSettings(Section):
+    order: Annotated[Whole, Field(ge=1)] | None = None
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    selection: Literal["grid", "random", "max-error"] = "grid"
+    points: Annotated[Whole, Field(ge=1, le=1_000_000)] = 1000
+    frequencies: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
+    band: tuple[Annotated[Number, Field(ge=0)], Positive] | None = None
+    weighting: Literal["h2", "none"] = "h2"
+    directions: Literal["error", "response"] = "error"
+    mu: Annotated[Number, Field(ge=0)] = 1e-3
+    rho: Annotated[Number, Field(gt=0, le=1)] = 0.95
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    gramian: Literal["auto", "adi", "dense"] = "auto"
+    interpolate: Literal["model", "surrogate"] = "model"
+    refine: bool = False
+    shift: Number = 0.0
+
+    @pydantic.field_validator("gramian", mode="before")
+    @classmethod
+    def _no_band_gramian(cls, value: object) -> object:
+        if value == "band":
+            raise ValueError("'band' is not supported. Choose 'auto', 'adi' or 'dense'")
+        return value
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.order is None and self.tolerance is None:
+            raise ValueError("give 'order', 'tolerance' or both, to say when to stop")
+        if self.band and self.band[0] >= self.band[1]:
+            raise ValueError(f"band must be [lowest, highest], but is {list(self.band)}")
+        if self.frequencies and self.selection != "grid":
+            raise ValueError(f"'frequencies' is a grid, but selection is '{self.selection}'")
+        if self.frequencies and self.band:
+            raise ValueError("give either 'frequencies' or 'band', since both say where to look")
+        return self
+
+    @property
+    def follows_paper(self) -> bool:
+        """Whether the paper's algorithm is asked for, which then gets none of our shortcuts."""
+        return self.weighting == "none" and self.directions == "response"
+
+
+class SolverSettings(Section):
+    engine: Literal["auto", "petsc", "scipy"] = "auto"
+    method: Literal["auto", "direct"] = "auto"
