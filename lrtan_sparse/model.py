@@ -129,7 +129,7 @@ def _check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
 def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
     if is_petsc(D):
         raise MatrixError("D is small and the same on every rank: pass it as a NumPy array.", "D")
-    M = np.zeros((0, 0)) if D is None else _matrix("D", D)
+    M: Any = np.zeros((0, 0)) if D is None else _matrix("D", D)
     # MATLAB users write [] or 0 for "no feedthrough", whatever its size.
     if 0 in M.shape or (M.shape == (1, 1) and M[0, 0] == 0):
         return np.zeros((outputs, inputs))

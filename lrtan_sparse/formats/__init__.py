@@ -1,0 +1,1 @@
+"""Files: models that come in, and results that go out."""

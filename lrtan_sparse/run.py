@@ -1,0 +1,90 @@
+"""The command: `python -m lrtan_sparse.run CONFIG`, on one process or under mpiexec."""
+
+import argparse
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import NoReturn
+
+from lrtan_sparse.config import read_config
+from lrtan_sparse.console import showing_progress, summary
+from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse.formats.output import prepare_folder, write_result
+from lrtan_sparse.linalg.distribute import share_from_root
+from lrtan_sparse.linalg.ranks import Ranks, launched_as
+from lrtan_sparse.reduction.api import reduce_share
+
+BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. {self.format_usage().strip()}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status. Collective."""
+    try:
+        ranks = Ranks.world()
+    except InputError as error:
+        if launched_as()[0] == 0:
+            _complain(error)
+        else:
+            time.sleep(3)  # the launcher kills all once one exits, so let rank 0 speak first
+        return BAD_INPUT
+    try:
+        return _run(arguments, ranks)
+    except (InputError, SolverError) as error:  # all ranks are here
+        ranks.on_root(lambda: _complain(error))  # noqa: F821
+        return BAD_INPUT if isinstance(error, InputError) else NOT_DONE
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except Exception as error:  # only this rank may be here
+        _complain(_unexpected(error))
+        status = NOT_DONE
+    ranks.abort(status)
+    return status
+
+
+def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
+    parser = _Parser(prog="python -m lrtan_sparse.run", description="Reduce a sparse model.")
+    parser.add_argument("config", type=Path, help="a YAML file that names the model and the goal")
+    path = parser.parse_args(arguments).config
+    config = ranks.on_root(lambda: read_config(path))
+    ranks.on_root(lambda: prepare_folder(config.output))
+    with showing_progress() if ranks.rank == 0 else nullcontext():
+        result = reduce_share(
+            lambda: share_from_root(config.load_model, ranks),
+            config.reduction,
+            config.solver,
+            ranks,
+        )
+    ranks.on_root(lambda: write_result(config.output, result, config.model_dump(mode="json")))
+    ranks.on_root(lambda: print(summary(result, config.output), flush=True))
+    if not result.converged:
+        raise SolverError(" ".join(result.notes))
+    if ranks.rank == 0:
+        for note in result.notes:
+            print(f"Note: {note}")
+    return 0
+
+
+def _unexpected(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"Out of memory ({error}). Use more nodes, or solver.method: iterative."
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "
+        f"{error}"
+    )
+
+
+def _complain(message: object) -> None:
+    print(f"Error: {message}", file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
