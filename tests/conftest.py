@@ -1,0 +1,46 @@
+"""Fixtures for all tests: public models, engines and MPI."""
+
+import importlib
+import os
+import tempfile
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+from tests import launch
+
+hypothesis.settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder with `models/`, `reference/` and `tools/`, which are not ours to distribute."""
+    if not (folder := os.environ.get("LRTAN_SHARED")):
+        pytest.skip("LRTAN_SHARED does not name a folder of public benchmark models")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session", params=["scipy", "petsc"])
+def engine(request):
+    """The name of each engine, for use in this process."""
+    if request.param == "scipy":
+        yield "scipy"
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        with pytest.MonkeyPatch.context() as patch:
+            # Workers that start Open MPI at once would race to create the same folder.
+            patch.setenv("OMPI_MCA_orte_tmpdir_base", scratch)
+            try:
+                for module in "mpi4py.MPI", "petsc4py.PETSc", "slepc4py.SLEPc":
+                    importlib.import_module(module)
+            except ImportError as error:
+                launch.unavailable(f"PETSc, SLEPc or MPI is not installed: {error}")
+        yield "petsc"
+
+
+@pytest.fixture(scope="session")
+def mpi_python():
+    """`mpi_python(args, ranks, build="real", timeout=60)` gives a `CompletedProcess` with text."""
+    return launch.mpi_python

@@ -1,0 +1,127 @@
+"""Starting programs from tests, alone or under MPI, so that none outlives its time-out."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MPIEXEC = shutil.which("mpiexec.openmpi") or shutil.which("mpiexec")
+
+# A process that has started MPI leaves these behind, and a new job would take them for its own.
+_OF_THIS_JOB = ("OMPI_", "ORTE_", "OPAL_", "PMI_", "PMIX_", "HYDRA_")
+
+
+def unavailable(reason):
+    """Skip the test, except in CI, which must run them all."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def run(command, timeout=60, cwd=None, env=None, stdin=subprocess.DEVNULL):
+    """Run a command to its end and capture its text. In `env`, None removes a variable."""
+    # Open MPI's jobs race for one folder in TMPDIR, and its sockets need a short path there.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        variables = {k: v for k, v in os.environ.items() if not k.startswith(_OF_THIS_JOB)}
+        variables |= {"TMPDIR": scratch, "PYTHONPATH": python_path()} | (env or {})
+        with subprocess.Popen(
+            [str(word) for word in command],
+            cwd=cwd,
+            env={name: str(value) for name, value in variables.items() if value is not None},
+            stdin=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=True,
+        ) as process:
+            try:
+                output = process.communicate(timeout=timeout)
+            except subprocess.TimeoutExpired:
+                pytest.fail(f"{process.args} hung for {timeout} s:\n{_stop(process)}")
+            except BaseException:
+                _stop(process)
+                raise
+    return subprocess.CompletedProcess(process.args, process.returncode, *output)
+
+
+def python_path(*first):
+    """A PYTHONPATH that finds the given folders, then the checkout."""
+    return os.pathsep.join(map(str, filter(None, [*first, ROOT, os.environ.get("PYTHONPATH")])))
+
+
+def mpi_python(args, ranks, build="real", timeout=60, cwd=None, env=None):
+    """Run Python with `args` on some ranks, with the real or the complex build of PETSc."""
+    if MPIEXEC is None:
+        unavailable("mpiexec is not installed")
+    if (variables := _petsc_build(build)) is None:
+        unavailable(f"petsc4py and slepc4py are not installed with {build} scalars")
+    command = [MPIEXEC, *_switches(ranks), "-n", ranks, sys.executable, *args]
+    return run(command, timeout, cwd, variables | (env or {}))
+
+
+def _stop(process):
+    """End the process's group, and return what it printed."""
+    # Ranks have groups of their own, so mpiexec gets the chance to end them first.
+    for how in signal.SIGTERM, signal.SIGKILL:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, how)
+        with suppress(subprocess.TimeoutExpired):
+            return "".join(process.communicate(timeout=5))
+    return ""
+
+
+def _switches(ranks):
+    if not _is_open_mpi():
+        return []
+    # Jobs that bind their ranks would all take the first cores.
+    switches = ["--quiet", "--bind-to", "none"]
+    if os.geteuid() == 0:
+        switches.append("--allow-run-as-root")
+    if ranks > _slots():
+        switches.append("--oversubscribe")
+    # A waiting rank spins by default, which starves the other workers' jobs.
+    return [*switches, "--mca", "mpi_yield_when_idle", "1"]
+
+
+@cache
+def _is_open_mpi():
+    version = run([MPIEXEC, "--version"]).stdout
+    return "Open MPI" in version or "OpenRTE" in version
+
+
+def _slots():
+    """Open MPI has one for each physical core that this process may use."""
+    if not hasattr(os, "sched_getaffinity"):
+        return 1
+    files = [
+        Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list")
+        for cpu in os.sched_getaffinity(0)
+    ]
+    return len({file.read_text() if file.exists() else "" for file in files})
+
+
+@cache
+def _petsc_build(build):
+    """The variables that choose this build, or None. Debian installs both side by side."""
+    debian = [
+        {"PETSC_DIR": str(folder), "SLEPC_DIR": str(folder).replace("petsc", "slepc")}
+        for folder in sorted(Path("/usr/lib/petscdir").glob(f"petsc[0-9]*/*-{build}"))
+    ]
+    # Importing the extension without `init` tells the scalars and does not start MPI.
+    probe = (
+        "import mpi4py, petsc4py.lib, slepc4py.lib\n"
+        "print(petsc4py.lib.ImportPETSc().ScalarType(0).dtype.kind)\n"
+        "slepc4py.lib.getPathArchSLEPc()"
+    )
+    for variables in [{}, *debian]:
+        done = run([sys.executable, "-c", probe], env=variables)
+        if done.returncode == 0 and done.stdout.strip() == {"real": "f", "complex": "c"}[build]:
+            return variables
+    return None
