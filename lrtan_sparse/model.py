@@ -1,5 +1,6 @@
 """The large model, checked once so that no later step has to."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +41,8 @@ class Model:
         given = {"A": A, "B": B, "C": C} | ({} if E is None else {"E": E})
         matrices = {name: _matrix(name, M) for name, M in given.items()}
         shapes = {name: _shape(M) for name, M in matrices.items()}
-        _check_shapes(shapes)
+        _check_shapes(shapes)  # before a wrong size can cost any memory
+        matrices = {name: M if is_petsc(M) else _entries(name, M) for name, M in matrices.items()}
         matrices["D"] = _feedthrough(D, shapes["C"][0], shapes["B"][1])
         for name in "ABCDE":
             object.__setattr__(self, name, matrices.get(name))
@@ -85,22 +87,36 @@ def _shape(M: Any) -> tuple[int, int]:
 
 
 def _matrix(name: str, M: Any) -> Any:
-    """M in double precision, and real unless an entry has an imaginary part."""
+    """M as a matrix of numbers, with two dimensions."""
     if is_petsc(M):
         return M
+    if isinstance(M, str | os.PathLike):
+        raise MatrixError(f"{name} is a path, not a matrix. To read files, use load_model.", name)
+    if hasattr(M, "getOwnershipRange"):
+        raise MatrixError(f"{name} is a PETSc {type(M).__name__}, but it must be a Mat.", name)
+    found = type(M).__name__
     if not sp.issparse(M):
         try:
             M = np.asarray(M)
         except ValueError:
             raise MatrixError(f"{name} has rows of different lengths.", name) from None
     if M.dtype.kind not in "biufc":
-        raise MatrixError(f"{name} is not a matrix of numbers: its type is {M.dtype}.", name)
+        kind = M.dtype if M.ndim else found
+        raise MatrixError(f"{name} is not a matrix of numbers: its type is {kind}.", name)
     if M.ndim > 2:
         raise MatrixError(f"{name} has {M.ndim} dimensions, but a matrix has 2.", name)
-    if M.ndim < 2:
-        M = M.reshape((-1, 1) if name == "B" else (1, -1))
+    return M if M.ndim == 2 else M.reshape((-1, 1) if name == "B" else (1, -1))
+
+
+def _entries(name: str, M: Any) -> Any:
+    """A copy of M in double precision, and real unless an entry has an imaginary part."""
+    dtype = complex if M.dtype.kind == "c" else float
     # Integers become floats before anything sums duplicate entries, where they would overflow.
-    M = M.astype(complex if M.dtype.kind == "c" else float)
+    if sp.issparse(M) and M.format in ("coo", "csr", "csc", "bsr"):
+        M = M.copy()
+        M.data = M.data.astype(dtype, copy=False)
+    else:
+        M = M.astype(dtype)
     if sp.issparse(M) or name in "AE":
         M = sp.csr_array(M)
         M.sum_duplicates()
@@ -131,7 +147,7 @@ def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
         raise MatrixError("D is small and the same on every rank: pass it as a NumPy array.", "D")
     M: Any = np.zeros((0, 0)) if D is None else _matrix("D", D)
     # MATLAB users write [] or 0 for "no feedthrough", whatever its size.
-    if 0 in M.shape or (M.shape == (1, 1) and M[0, 0] == 0):
+    if 0 in M.shape or (M.shape == (1, 1) and M.sum() == 0):
         return np.zeros((outputs, inputs))
     if np.ndim(D) == 1 and inputs == 1:
         M = M.T
@@ -141,4 +157,5 @@ def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
             f"it must be {outputs} by {inputs}.",
             "D",
         )
+    M = _entries("D", M)
     return M.toarray() if sp.issparse(M) else M
