@@ -1,17 +1,26 @@
 """Reading a model from one file, or from a file for each matrix."""
 
 import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import matfile, matrix_market
 from lrtan_sparse.model import MatrixError, Model
+from lrtan_sparse.progress import log
 
 PathLike = str | os.PathLike[str]
 
-# A format is a module with `recognises(head)` and `read(path, wanted)`.
+# A format is a module with `recognises(head)`, `names(path)` and `read(path, name)`. It raises
+# ValueError for a damaged file, and InputError where it has more to say.
 _FORMATS = {"MAT-file (version 5)": matfile, "Matrix Market file": matrix_market}
+_UNSUPPORTED = {
+    b"MATLAB 7.3": "MAT-files of version 7.3 are not supported. Save it with -v7.",
+    b"# Created by Octave": "Octave's text format is not supported. Save it with -v7.",
+    b"\x1f\x8b": "this file is compressed with gzip. Unpack it first.",
+}
 _NAMES = ("A", "B", "C", "D", "E")
 
 
@@ -28,74 +37,123 @@ def load_model(
 
     Formats are recognised by their content. The call is not collective: it reads the whole model.
     """
-    given = {name: Path(path) for name, path in zip(_NAMES, (A, B, C, D, E), strict=True) if path}
-    if file is not None:
-        if given:
-            raise InputError(f"Give either 'file' or paths for {', '.join(given)}, but not both.")
-        matrices = _whole_model(Path(file))
-        given = dict.fromkeys(_NAMES, Path(file))
-    elif missing := [name for name in "ABC" if name not in given]:
-        raise InputError(
-            f"The model needs 'file', or paths for A, B and C: {missing[0]} is missing."
-        )
+    given = zip(("file", *_NAMES), (file, A, B, C, D, E), strict=True)
+    paths = {key: _path(key, value) for key, value in given if value is not None}
+    check_paths(paths)
+    if "file" in paths:
+        whole = _File(paths["file"])
+        sources = {name: (whole, key) for name, key in _variables_of_model(whole).items()}
     else:
-        matrices = {name: _one_matrix(path, name) for name, path in given.items()}
+        files = {name: _File(path) for name, path in paths.items()}
+        sources = {name: (one, _variable_of_matrix(one, name)) for name, one in files.items()}
+    matrices = {name: source.read(key) for name, (source, key) in sources.items()}
+    if "E" in matrices and matrices["E"].shape == (0, 0):  # MATLAB's [] for the identity
+        del matrices["E"]
     try:
-        return Model(**matrices)
+        model = Model(**matrices)
     except MatrixError as error:
-        raise InputError(f"{given[error.name]}: {error}") from None
+        source, key = sources[error.name]
+        alias = "" if key in ("", error.name) else f" {error.name} is the variable '{key}' here."
+        raise InputError(f"{source.path}: {error}{alias}") from None
+    for name, (source, key) in sources.items():
+        if key not in ("", name):
+            log.info("%s: %s is the variable '%s'", source.path, name, key)
+    return model
 
 
-def _whole_model(path: Path) -> dict[str, Any]:
-    variables = _read(path, {*_NAMES, *map(str.lower, _NAMES)})
-    if "" in variables:
-        raise InputError(f"{path}: this file holds one matrix. Give a path for each of A, B and C.")
-    if "A" not in variables and {"M", "K"} <= variables.keys():
+def check_paths(keys: Collection[str]) -> None:
+    """Refuse a set of keys that names no model, or more than one."""
+    if "file" in keys:
+        if others := [key for key in keys if key != "file"]:
+            raise InputError(f"give either 'file' or paths for {', '.join(others)}, but not both.")
+    elif missing := [name for name in "ABC" if name not in keys]:
+        raise InputError(f"give 'file', or paths for A, B and C: {missing[0]} is missing.")
+
+
+def _path(key: str, value: object) -> Path:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str):
         raise InputError(
-            f"{path}: this is a second-order model with M and K, and those are not supported. "
+            f"{key} must be a path, but has the type {type(value).__name__}. "
+            "For matrices in memory, use Model(A, B, C)."
+        )
+    if not text or "\0" in text:
+        raise InputError(f"{key} must be a path, but is {text!r}.")
+    return Path(os.path.expanduser(text))
+
+
+class _File:
+    """A file in one of the formats. All its errors name it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._title = path, "file"
+        with self._blamed():
+            with path.open("rb") as file:
+                self._title = _format_of(file.read(256))
+            self.names: list[str] = _FORMATS[self._title].names(path)
+
+    def read(self, name: str) -> Any:
+        with self._blamed():
+            return _FORMATS[self._title].read(self.path, name)
+
+    def find(self, name: str) -> str | None:
+        """A name in lower case stands in only where the capital one is absent."""
+        return next((key for key in (name, name.lower()) if key in self.names), None)
+
+    def lacks(self, name: str) -> InputError:
+        holdings = ", ".join(self.names) or "nothing"
+        return InputError(f"{self.path}: there is no matrix {name}. The file holds: {holdings}.")
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            reason = error.strerror or error
+            raise InputError(f"{self.path}: cannot read this file: {reason}.") from None
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        except ValueError as error:
+            raise InputError(
+                f"{self.path}: this {self._title} is damaged or cut short: {error}."
+            ) from None
+
+
+def _format_of(head: bytes) -> str:
+    for title, reader in _FORMATS.items():
+        if reader.recognises(head):
+            return title
+    for start, refusal in _UNSUPPORTED.items():
+        if head.startswith(start):
+            raise InputError(refusal)
+    found = "its format is unknown or not supported" if head else "this file is empty"
+    raise InputError(f"{found}. Expected a {' or a '.join(_FORMATS)}.")
+
+
+def _variables_of_model(file: _File) -> dict[str, str]:
+    if file.names == [""]:
+        raise InputError(
+            f"{file.path}: this file holds one matrix. Give a path for each of A, B and C."
+        )
+    found = {name: key for name in _NAMES if (key := file.find(name))}
+    if "A" not in found and {"M", "K"} <= set(file.names):
+        raise InputError(
+            f"{file.path}: this is a second-order model with M and K, and those are not supported. "
             "Write it in first-order form, with E = [I 0; 0 M] and A = [0 I; −K −damping]."
         )
-    # A name in lower case stands in only where the capital one is absent.
-    found = {name: variables.get(name, variables.get(name.lower())) for name in _NAMES}
-    if missing := [name for name in "ABC" if found[name] is None]:
-        raise InputError(f"{path}: there is no matrix {missing[0]}. {_holdings(variables)}")
-    if found["E"] is None and "M" in variables:
+    if missing := [name for name in "ABC" if name not in found]:
+        raise file.lacks(missing[0])
+    if "E" not in found and "M" in file.names:
         raise InputError(
-            f"{path}: there is a variable M but no E. If M is the mass matrix, name it E. "
+            f"{file.path}: there is a variable M but no E. If M is the mass matrix, name it E. "
             "Otherwise remove it, or give this file as the path of each of A, B and C."
         )
-    if found["E"] is not None and 0 in found["E"].shape:  # MATLAB's [] for the identity
-        found["E"] = None
     return found
 
 
-def _one_matrix(path: Path, name: str) -> Any:
-    variables = _read(path, {name, name.lower()})
-    for key in (name, name.lower(), ""):
-        if key in variables:
-            return variables[key]
-    if len(variables) == 1:
-        return next(iter(_read(path, set(variables)).values()))
-    raise InputError(f"{path}: there is no matrix {name}. {_holdings(variables)}")
-
-
-def _holdings(variables: dict[str, Any]) -> str:
-    return f"The file holds: {', '.join(variables) or 'nothing'}."
-
-
-def _read(path: Path, wanted: set[str]) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            head = file.read(256)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}.") from None
-    for title, reader in _FORMATS.items():
-        if reader.recognises(head):
-            try:
-                return reader.read(path, wanted)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-            except Exception as error:  # SciPy's readers raise many kinds for a damaged file
-                raise InputError(f"{path}: this {title} is damaged or cut short: {error}") from None
-    found = "its format is unknown" if head else "this file is empty"
-    raise InputError(f"{path}: {found}. Expected a {' or a '.join(_FORMATS)}.")
+def _variable_of_matrix(file: _File, name: str) -> str:
+    if key := file.find(name):
+        return key
+    if len(file.names) != 1:
+        raise file.lacks(name)
+    return file.names[0]
