@@ -5,8 +5,10 @@ import io
 import json
 import math
 import os
+import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -26,8 +28,11 @@ def prepare_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        reason = "it is a file" if folder.is_file() else error.strerror
+        reason = "it is a file" if os.path.isfile(folder) else error.strerror
         raise InputError(f"output: cannot write to the folder {folder}: {reason}.") from None
+    for path in folder / "rom.mat", folder / "result.json":
+        if path.is_dir():
+            raise InputError(f"output: cannot write {path}: it is a folder.")
 
 
 def write_result(folder: Path, result: ReducedModel, settings: Mapping[str, Any]) -> None:
@@ -84,16 +89,28 @@ def _without_infinities(value: Any) -> Any:
 def _write_together(contents: Mapping[Path, bytes]) -> None:
     """No file is replaced before all are on the disk, so a full disk leaves the old ones whole."""
     drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in contents}
+    backups = {path: draft.with_suffix(".old") for path, draft in drafts.items()}
+    replaced = []
     try:
         for path, content in contents.items():
             with drafts[path].open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copy2(path, backups[path])
         for path, draft in drafts.items():
             draft.replace(path)
+            replaced.append(path)
+        replaced.clear()
     except OSError as error:
         raise SolverError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            for path in replaced:  # one of a pair, whose partner failed
+                if backups[path].exists():
+                    backups[path].replace(path)
+                else:
+                    path.unlink()
+            for leftover in *drafts.values(), *backups.values():
+                leftover.unlink(missing_ok=True)
