@@ -1,8 +1,9 @@
 """The config file: YAML 1.2, in which 1e-4 is a number and a repeated key is an error."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 from pydantic import Discriminator, Field, Tag
@@ -10,8 +11,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.fem.settings import MeshSettings
-from lrtan_sparse.formats.load import load_model
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
+from lrtan_sparse.formats.load import check_paths, load_model
 from lrtan_sparse.model import Model
 from lrtan_sparse.schema import ConfigPath, Section
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
@@ -30,13 +31,31 @@ class FileSettings(Section):
         "Second-order models are not supported: give A and E of the first-order form.",
     )
 
+    @pydantic.model_validator(mode="after")
+    def _one_model(self) -> Self:
+        check_paths([key for key, path in self if path is not None])
+        return self
+
 
 def _kind_of_model(data: Any) -> str:
-    keys = data if isinstance(data, Mapping) else {}
-    is_mesh = isinstance(data, MeshSettings) or any(
-        key in MeshSettings.model_fields for key in keys
-    )
-    return "<mesh>" if is_mesh else "<files>"
+    """The kind that knows more of the keys, so that a stray key is the one to be blamed."""
+    keys = set(data) if isinstance(data, Mapping) else set()
+    mesh, files = (len(keys & set(kind.model_fields)) for kind in (MeshSettings, FileSettings))
+    return "<mesh>" if isinstance(data, MeshSettings) or mesh > files else "<files>"
+
+
+def _homes() -> dict[str, str]:
+    sections: list[tuple[str, type[Section]]] = [
+        ("model", FileSettings),
+        ("model", MeshSettings),
+        ("model.inputs.NAME' or 'model.outputs.NAME", Place),
+        *(("model.materials.NAME", physics.material) for physics in PHYSICS.values()),
+        *(("model.boundaries.NAME", physics.boundary) for physics in PHYSICS.values()),
+        ("reduction", ReductionSettings),
+        ("solver", SolverSettings),
+        ("", Config),
+    ]
+    return {key: place for place, section in sections for key in section.model_fields}
 
 
 class Config(Section):
@@ -56,25 +75,56 @@ class Config(Section):
             raise ValueError("this version writes no report.html. Set it to false, or leave it out")
         return wanted
 
-    def load_model(self) -> Model:
-        if isinstance(self.model, FileSettings):
-            return load_model(**dict(self.model))
-        from lrtan_sparse.fem.assembly import assemble  # slow to import, and seldom needed
+    @pydantic.model_validator(mode="after")
+    def _spares_the_input(self) -> Self:
+        rom = os.path.realpath(self.output / "rom.mat")
+        if any(isinstance(path, Path) and os.path.realpath(path) == rom for _, path in self.model):
+            raise ValueError(f"output: the result would replace the model {rom}. Choose another")
+        return self
 
-        return assemble(self.model)
+
+Config.homes = _homes()
+
+
+def model_of(config: Config, path: Path) -> Model:
+    """Read or assemble the model of the config that came from `path`."""
+    if isinstance(config.model, FileSettings):
+        return load_model(**dict(config.model))
+    from lrtan_sparse.fem.assembly import assemble  # slow to import, and seldom needed
+
+    try:
+        return assemble(config.model)
+    except InputError as error:
+        # A fault lies either in the mesh, which the message then starts with, or in a key.
+        message = str(error)
+        if message.startswith(f"{config.model.mesh}:"):
+            raise InputError(f"{path}: model.mesh: {message}") from None
+        starts_with_key = message.startswith(tuple(MeshSettings.model_fields))
+        raise InputError(f"{path}: model{'.' if starts_with_key else ': '}{message}") from None
 
 
 def read_config(path: Path) -> Config:
     try:
-        data = YAML(typ="safe", pure=True).load(path.read_bytes())
-        return Config.parse(data, path.parent)
+        return Config.parse(_plain_data(path.read_bytes()), path.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot read this config: {error.strerror}.") from None
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: this is not valid YAML: {error.problem}.") from None
+        reason = ", ".join(filter(None, (error.context, error.problem)))
+        if "'\\t'" in reason:
+            reason = "found a tab where only spaces may stand"
+        raise InputError(f"{path}{line}: this is not valid YAML: {reason}.") from None
     except YAMLError as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{path}: this is not text in UTF-8 or UTF-16: {reason}.") from None
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _plain_data(text: bytes) -> Any:
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except YAMLError:
+        raise
+    except Exception as error:  # the constructors of values raise many kinds, as for a wrong date
+        raise InputError(f"this is not valid YAML: {error}.") from None

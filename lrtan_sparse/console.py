@@ -1,6 +1,7 @@
 """What the command prints: a live line on a terminal, plain lines in a log, and a summary."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -11,6 +12,16 @@ from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.result import ReducedModel
 
 _QUIET_SECONDS = 5.0  # in a log, a sign of life comes this long after the last line
+
+
+def say(text: str) -> None:
+    """Print at once. A reader that has gone, or a narrow encoding, must not cost the result."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError:
+        # Python would try again with what is left in the buffer, and fail as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Plain(logging.Handler):
@@ -24,7 +35,7 @@ class _Plain(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.INFO or time.monotonic() - self._last > _QUIET_SECONDS:
             self._last = time.monotonic()
-            print(self.line(record), flush=True)
+            say(self.line(record))
 
 
 class _Live(_Plain):
@@ -36,9 +47,11 @@ class _Live(_Plain):
         self._status = stack.enter_context(self._console.status("Working"))
 
     def emit(self, record: logging.LogRecord) -> None:
+        from rich.text import Text
+
         if record.levelno >= logging.INFO:
-            self._console.print(self.line(record))
-        self._status.update(record.getMessage() if record.levelno < logging.INFO else "Working")
+            self._console.print(self.line(record), soft_wrap=True)
+        self._status.update(Text(self.line(record)) if record.levelno < logging.INFO else "Working")
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
-from lrtan_sparse.config import read_config
-from lrtan_sparse.console import showing_progress, summary
+from lrtan_sparse.config import model_of, read_config
+from lrtan_sparse.console import say, showing_progress, summary
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.formats.output import prepare_folder, write_result
 from lrtan_sparse.linalg.distribute import share_from_root
@@ -43,38 +43,48 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         status = INTERRUPTED
     except Exception as error:  # only this rank may be here
+        time.sleep(min(ranks.rank, 3))  # if rank 0 is here too, it speaks and ends the rest
         _complain(_unexpected(error))
         status = NOT_DONE
     ranks.abort(status)
     return status
 
 
-def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
+def _config_path(arguments: Sequence[str] | None) -> Path | None:
+    """None once the help has been printed."""
     parser = _Parser(prog="python -m lrtan_sparse.run", description="Reduce a sparse model.")
     parser.add_argument("config", type=Path, help="a YAML file that names the model and the goal")
-    path = parser.parse_args(arguments).config
+    try:
+        return parser.parse_args(arguments).config
+    except SystemExit:
+        return None
+
+
+def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
+    if (path := ranks.on_root(lambda: _config_path(arguments))) is None:
+        return 0
     config = ranks.on_root(lambda: read_config(path))
     ranks.on_root(lambda: prepare_folder(config.output))
     with showing_progress() if ranks.rank == 0 else nullcontext():
         result = reduce_share(
-            lambda: share_from_root(config.load_model, ranks),
+            lambda: share_from_root(lambda: model_of(config, path), ranks),
             config.reduction,
             config.solver,
             ranks,
         )
     ranks.on_root(lambda: write_result(config.output, result, config.model_dump(mode="json")))
-    ranks.on_root(lambda: print(summary(result, config.output), flush=True))
+    ranks.on_root(lambda: say(summary(result, config.output)))
     if not result.converged:
         raise SolverError(" ".join(result.notes))
     if ranks.rank == 0:
         for note in result.notes:
-            print(f"Note: {note}")
+            say(f"Note: {note}")
     return 0
 
 
 def _unexpected(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return f"Out of memory ({error}). Use more nodes, or solver.method: iterative."
+        return f"Out of memory. Use more nodes, or a machine with more memory. {error}".strip()
     place = traceback.extract_tb(error.__traceback__)[-1]
     return (
         f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "

@@ -1,10 +1,13 @@
 """The base of all settings: frozen, validated by pydantic, with errors in plain words."""
 
 import difflib
+import os
+import reprlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -12,13 +15,15 @@ from lrtan_sparse.errors import InputError
 
 
 def _no_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         raise ValueError(f"expected a number, but found {str(value).lower()}")
     return value
 
 
 def _beside_config(path: Path, info: pydantic.ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError(f"expected a path, but found {str(path)!r}")
+    return (info.context or {}).get("folder", Path()) / os.path.expanduser(path)
 
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_boolean)]
@@ -29,10 +34,37 @@ ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest of the known names, or else lists them all."""
+    known = list(known)
+    if near := _nearest(name, known, 0.6):
+        return f"Did you mean '{near}'?"
+    return f"The choices are: {', '.join(known)}."
+
+
+def _nearest(name: str, known: Iterable[str], likeness: float) -> str | None:
     by_lower = {option.lower(): option for option in known}
-    if near := difflib.get_close_matches(name.lower(), by_lower, n=1):
-        return f"Did you mean '{by_lower[near[0]]}'?"
-    return f"The choices are: {', '.join(by_lower.values())}."
+    near = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
+    return by_lower[near[0]] if near else None
+
+
+class _UnknownKey(ValueError):
+    def __init__(self, key: str, known: Iterable[str]) -> None:
+        self.key, self.known = key, list(known)
+        super().__init__(f"unknown key '{key}'. {suggestion(key, self.known)}")
+
+    def explained(self, place: str, homes: Mapping[str, str]) -> str:
+        """The message, with the section where the key belongs if that is another one."""
+        here, anywhere = _nearest(self.key, self.known, 0.8), _nearest(self.key, homes, 0.8)
+        if anywhere is None or anywhere in self.known or (here and anywhere != self.key):
+            return str(self)
+        home = f"under '{homes[anywhere]}'" if homes[anywhere] else "at the top level"
+        if anywhere != self.key:
+            advice = f"Did you mean '{anywhere}', {home}?"
+        elif homes[anywhere] == place:
+            advice = "It does not go with the other keys here."
+        else:
+            advice = f"Did you mean '{here}'? If not, it" if here else "It"
+            advice += f" belongs {home}."
+        return f"unknown key '{self.key}'. {advice}"
 
 
 class Section(pydantic.BaseModel):
@@ -42,6 +74,8 @@ class Section(pydantic.BaseModel):
 
     # Keys that users may well write here, each with the reason why it is refused.
     refused: ClassVar[Mapping[str, str]] = {}
+    # The place of each key at any depth below this section, for keys that land in a wrong one.
+    homes: ClassVar[Mapping[str, str]] = {}
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -49,9 +83,10 @@ class Section(pydantic.BaseModel):
         if data is None:  # a heading with nothing under it
             return {}
         for key in data if isinstance(data, Mapping) else ():
+            if key in cls.refused:
+                raise ValueError(f"'{key}' is refused. {cls.refused[key]}")
             if key not in cls.model_fields:
-                advice = cls.refused.get(key) or suggestion(str(key), cls.model_fields)
-                raise ValueError(f"unknown key '{key}'. {advice}")
+                raise _UnknownKey(str(key), cls.model_fields)
         return data
 
     @classmethod
@@ -60,22 +95,29 @@ class Section(pydantic.BaseModel):
         try:
             return cls.model_validate(data, context={"folder": folder})
         except pydantic.ValidationError as error:
-            raise InputError("; ".join(map(_describe, error.errors()))) from None
+            problems = (_describe(problem, cls.homes) for problem in error.errors())
+            raise InputError("; ".join(problems)) from None
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def _describe(problem: Mapping[str, Any], homes: Mapping[str, str]) -> str:
     # Tags that pick a member of a union are written <like this>, and are no keys.
     place = ".".join(str(part) for part in problem["loc"] if not str(part).startswith("<"))
+    found = "nothing" if problem["input"] is None else reprlib.repr(problem["input"])
     match problem["type"]:
         case "value_error":
-            text = str(problem["ctx"]["error"])
+            error = problem["ctx"]["error"]
+            text = error.explained(place, homes) if isinstance(error, _UnknownKey) else str(error)
         case "missing":
             text = "this is missing"
         case "model_type" | "dict_type":
-            text = f"expected keys with values, but found {problem['input']!r}"
+            text = f"expected keys with values, but found {found}"
+        case "tuple_type":
+            text = f"expected a list such as [0.1, 100], but found {found}"
+        case "too_long" | "too_short":
+            text = f"{found} has too {'many' if problem['type'] == 'too_long' else 'few'} entries"
         case "path_type":
-            text = f"expected a path, but found {problem['input']!r}"
+            text = f"expected a path, but found {found}"
         case _:
             wanted = problem["msg"].removeprefix("Input ")
-            text = f"{wanted[0].lower()}{wanted[1:]}, but found {problem['input']!r}"
+            text = f"{wanted[0].lower()}{wanted[1:]}, but found {found}"
     return f"{place}: {text}" if place else text
