@@ -1,6 +1,7 @@
 """The command: `python -m lrtan_sparse.run CONFIG`, on one process or under mpiexec."""
 
 import argparse
+import os
 import sys
 import time
 import traceback
@@ -97,4 +98,6 @@ def _complain(message: object) -> None:
 
 
 if __name__ == "__main__":
+    # PETSc's handler would abort at a closed pipe, and at a hang-up even under nohup.
+    os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     sys.exit(main())
