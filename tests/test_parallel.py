@@ -1,0 +1,119 @@
+"""The same models on 1, 2 and 3 ranks, on both builds of PETSc, and on the SciPy engine."""
+
+import pickle
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_limits
+
+from tests import parallel_cases
+from tests.parallel_cases import CASES, matrices, outcome
+
+# The trapezoidal rule in log ω, on both half axes. It serves unstable models too.
+HALF_AXIS = np.geomspace(1e-6, 1e8, 400)
+OMEGA = np.r_[-HALF_AXIS, HALF_AXIS]
+
+
+def response(A, B, C, E):
+    with threadpool_limits(1):  # threads only slow such small solves down
+        return C @ np.linalg.solve(1j * OMEGA[:, None, None] * E - A, B[None])
+
+
+@cache
+def true_response(kind):
+    A, B, C, E = matrices(kind).values()
+    return response(A.toarray(), B, C, E.toarray())
+
+
+def true_error(kind, found):
+    G = true_response(kind)
+    R = response(found["A"], found["B"], found["C"], np.eye(len(found["A"])))
+    weights = np.sqrt(abs(OMEGA))[:, None, None]
+    return np.linalg.norm(weights * (G - R)) / np.linalg.norm(weights * G)
+
+
+@cache
+def serial(case):
+    kind, settings = CASES[case]
+    return outcome(matrices(kind), engine="scipy", **settings)
+
+
+def assert_as_accurate(found, case):
+    kind = CASES[case][0]
+    assert not isinstance(found, str), found
+    assert found["A"].dtype == (complex if kind == "complex" else float)
+    error = true_error(kind, found)
+    if "state" in kind:
+        assert error < 1e-12
+    else:
+        assert error == pytest.approx(true_error(kind, serial(case)), rel=0.05)
+        assert error == pytest.approx(found["relative_h2_error"], rel=0.05)
+
+
+@pytest.fixture(
+    scope="module",
+    params=[(build, ranks) for build in ("real", "complex") for ranks in (1, 2, 3)],
+    ids=lambda param: f"{param[0]}-{param[1]}",
+)
+def by_rank(request, mpi_python, tmp_path_factory):
+    """What each rank got in one launch of all cases."""
+    (build, ranks), folder = request.param, tmp_path_factory.mktemp("ranks")
+    done = mpi_python([parallel_cases.__file__, folder], ranks, build, timeout=120)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stderr
+    found = [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
+    assert found[0]["symmetric"]["versions"]["petsc_scalars"] == build
+    return found
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_true_error_is_that_of_the_scipy_engine(by_rank, case):
+    first = by_rank[0][case]
+    assert_as_accurate(first, case)
+    assert (first["engine"], first["ranks"]) == ("petsc", len(by_rank))
+    for other in by_rank[1:]:
+        for name in "ABC":
+            assert_array_equal(other[case][name], first[name])
+
+
+def test_the_unstable_pole_is_kept(by_rank):
+    model = matrices("unstable")
+    poles = np.linalg.eigvals(np.linalg.solve(model["E"].toarray(), model["A"].toarray()))
+    kept = np.linalg.eigvals(by_rank[0]["unstable"]["A"])
+    assert poles.real.max() > 0
+    assert_allclose(kept[kept.real > 0], poles[poles.real > 0], rtol=1e-9)
+
+
+def test_a_seed_fixes_the_random_points(by_rank):
+    for case in "random", "other seed":
+        assert_allclose(by_rank[0][case]["points"], serial(case)["points"], rtol=1e-9)
+    assert by_rank[0]["random"]["points"] != by_rank[0]["other seed"]["points"]
+
+
+@pytest.mark.parametrize("case", ["PETSc pencil", "all PETSc", "lopsided"])
+def test_petsc_matrices_are_reduced_and_left_alone(by_rank, case):
+    for found in by_rank:
+        assert_as_accurate(found[case], "nonsymmetric")
+        assert found[case]["intact"]
+
+
+def test_a_nan_on_one_rank_is_refused_on_all(by_rank):
+    for found in by_rank:
+        assert found["PETSc NaN"].startswith("A holds NaN in row 47, column 47")
+
+
+def test_sub_communicators_work_side_by_side(by_rank):
+    for rank, found in enumerate(by_rank):
+        for case in "split, PETSc", "split, SciPy":
+            assert_as_accurate(found[case], "nonsymmetric" if rank else "symmetric")
+            assert found[case]["ranks"] == (len(by_rank) - 1 if rank else 1)
+        assert found["split, PETSc"]["intact"]
+
+
+def test_matrices_must_not_differ_between_ranks(by_rank):
+    for found in by_rank:
+        if len(by_rank) == 1:
+            assert_as_accurate(found["differing"], "symmetric")
+        else:
+            assert found["differing"].startswith("The ranks passed different matrices")
