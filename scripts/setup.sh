@@ -86,17 +86,21 @@ build_venv() {
     say "Installing Python packages into $venv"
     rm -f "$venv"/ready*
     # An environment of another interpreter, or of another place, cannot be updated.
-    [[ -x $python && -f $venv/base && $(<"$venv/base") == "$base $root" ]] ||
-        "$base" -m venv --clear "${options[@]}" "$venv" >&2 ||
-        die "cannot create $venv. Python 3.11 or later with its venv module is needed."
+    if [[ ! -x $python || ! -f $venv/base || $(<"$venv/base") != "$base $root" ]]; then
+        [[ ! -x $python ]] || say "Replacing $venv, which was made for another Python or folder."
+        "$base" -I -m venv --clear "${options[@]}" "$venv" >&2 ||
+            die "cannot create $venv. Python 3.11 or later with its venv module is needed."
+    fi
     echo "$base $root" >"$venv/base"
-    "$python" -m pip install --quiet --disable-pip-version-check "${pins[@]}" \
+    "$python" -P -m pip install --quiet --disable-pip-version-check "${pins[@]}" \
         --editable "$root${extra:+[$extra]}" >&2 || die "pip could not install the packages."
     if [[ -n $petsc ]]; then
         # Debian's bindings look for these variables when Python starts, after this file is read.
-        site=$("$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
-        echo "import os; os.environ.setdefault('PETSC_DIR', '$petsc');" \
-            "os.environ.setdefault('SLEPC_DIR', os.environ['PETSC_DIR'].replace('petsc', 'slepc'))" \
+        site=$("$python" -P -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+        # Only for a build of Debian's does the place of SLEPc follow from that of PETSc.
+        echo "import os; petsc = os.environ.setdefault('PETSC_DIR', '$petsc');" \
+            "petsc.startswith('/usr/lib/petsc') and" \
+            "os.environ.setdefault('SLEPC_DIR', petsc.replace('petsc', 'slepc'))" \
             >"$site/debian_petsc.pth"
     fi
     echo "$state" | tee "$venv/ready" >"$venv/ready${extra:+-$extra}"
