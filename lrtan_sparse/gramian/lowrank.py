@@ -28,8 +28,9 @@ class AdiGramian:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(self, system: System, most_unstable: int, columns: int = MOST_COLUMNS) -> None:
-        self._system, self._most_unstable, self._most_columns = system, most_unstable, columns
+    def __init__(self, system: System, most_unstable: int, columns: int | None = None) -> None:
+        self._system, self._most_unstable = system, most_unstable
+        self._most_columns = columns or MOST_COLUMNS
         self._spectrum = estimate_spectrum(system)
         log.info("Poles: from %.2g to %.2g rad/s", self._spectrum.slowest, self._spectrum.fastest)
         # With these weights the norm of W is near the one of E⁻¹, in which diffusion never grows.

@@ -56,7 +56,7 @@ def hammarling(T: Array, B: Array) -> tuple[Array, Array, Array]:
 
 def _one_pole(T: Array, B: Array) -> tuple[Array, Array, Array]:
     Z = np.linalg.norm(B, keepdims=True) / np.sqrt(-2 * T.real)
-    return Z, T, B / Z
+    return Z.astype(T.dtype), T, B / Z
 
 
 def _two_poles(T: Array, B: Array) -> tuple[Array, Array, Array]:

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import scipy.linalg as la
+from numpy.testing import assert_allclose
+
+from lrtan_sparse import reduce
+from tests.models import balanced_truncation, heat, oscillators, random_model, true_error
+
+MODELS = {
+    "diffusion": heat(50),
+    "convection": heat(10, 2, wind=20),
+    "lightly damped": oscillators(12),
+    "complex": random_model(0, 30, 2, 3, is_complex=True, mass=True, feedthrough=True),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("order", [1, 6, 9])
+def test_refining_beats_its_start_and_balanced_truncation(name, order):
+    model = MODELS[name]
+    rom = reduce(model, order, refine=True)
+    error = true_error(model, rom)
+    assert rom.stable
+    assert rom.order <= order
+    assert error <= true_error(model, reduce(model, order)) * (1 + 1e-6)
+    assert error <= true_error(model, balanced_truncation(model, order)) * (1 + 1e-6)
+    assert_allclose(rom.relative_h2_error, error, rtol=1e-3)
+
+
+def test_refined_points_mirror_the_poles():
+    rom = reduce(MODELS["convection"], 6, refine=True)
+    points = np.array([point.value for point in rom.points])
+    assert_allclose(
+        np.poly(-np.r_[points, points[points.imag > 0].conj()]), np.poly(la.eigvals(rom.A))
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("tolerance", [0.2, 1e-3])
+def test_with_a_tolerance_no_lower_order_would_do(name, tolerance):
+    model = MODELS[name]
+    rom = reduce(model, tolerance=tolerance, refine=True)
+    assert true_error(model, rom) <= tolerance
+    assert rom.order <= reduce(model, tolerance=tolerance).order
+    assert reduce(model, rom.order - 1, refine=True).relative_h2_error > tolerance
