@@ -1,5 +1,7 @@
 """The settings of a reduction, shared by the config file and by `reduce`."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import pydantic
@@ -52,4 +54,20 @@ class ReductionSettings(Section):
 
 class SolverSettings(Section):
     engine: Literal["auto", "petsc", "scipy"] = "auto"
-    method: Literal["auto", "direct"] = "auto"
+    method: Literal["auto", "direct", "iterative"] = "auto"
+    preconditioner: Literal["auto", "hypre", "gamg", "pyamg"] = "auto"
+    petsc_options: dict[str, str] = Field(default_factory=dict)  # a flag has the value ""
+
+    @pydantic.field_validator("petsc_options", mode="before")
+    @classmethod
+    def _as_petsc_reads_them(cls, options: object) -> object:
+        if not isinstance(options, Mapping):
+            return {} if options is None else options
+        words = {}
+        for key, value in options.items():
+            name = str(key).lstrip("-")
+            if not re.fullmatch(r"[A-Za-z]\w*", name) or isinstance(value, Mapping | list):
+                raise ValueError(f"'{key}' is not the name of one option with one value")
+            plain = str(value).lower() if isinstance(value, bool) else str(value)
+            words[name] = "" if value is None or value is True else plain
+        return words

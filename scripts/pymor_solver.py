@@ -8,10 +8,12 @@ from pymor.operators.constructions import LincombOperator
 from pymor.solvers.interface import Solver
 
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.costs import CostModel
 from lrtan_sparse.linalg.engines import choose_engine
 from lrtan_sparse.linalg.graph import separator_size
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Factorization, Structure
+from lrtan_sparse.settings import SolverSettings
 
 
 class DirectSolver(Solver):
@@ -27,9 +29,11 @@ class DirectSolver(Solver):
         self._both = sp.csr_array(A + 1j * E)
         self._symmetric = all(abs(M - M.T).max() <= 1e-14 * abs(M).max() for M in (A, E))
         self._definite = bool(self._symmetric and A.diagonal().max() < 0 < E.diagonal().min())
-        self._bulky = separator_size(abs(self._both)) ** 2 > 10 * A.shape[0]
+        self._bulky = CostModel(
+            A.shape[0], self._both.nnz, separator_size(self._both), self._symmetric
+        ).bulky
         self._layout = Layout.of(Ranks(), A.shape[0])
-        self._engine = choose_engine("petsc", Ranks())
+        self._engine = choose_engine(SolverSettings(engine="petsc"), Ranks())
         self._factorizations: dict[bool, Factorization] = {}
         self._held: dict[bool, tuple[complex, complex]] = {}
 

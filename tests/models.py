@@ -11,6 +11,7 @@ from lrtan_sparse.linalg.distribute import share_of
 from lrtan_sparse.linalg.engines import choose_engine
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.system import open_system
+from lrtan_sparse.settings import SolverSettings
 
 PAPER = {"weighting": "none", "directions": "response"}
 
@@ -145,5 +146,7 @@ def opened(model, engine="scipy", **options):
     """The model as the algorithms see it, on one process."""
     ranks = Ranks()
     share = share_of(model, ranks)
-    with open_system(share, choose_engine(engine, ranks), ranks, **options) as system:
+    with open_system(
+        share, choose_engine(SolverSettings(engine=engine), ranks), ranks, **options
+    ) as system:
         yield system

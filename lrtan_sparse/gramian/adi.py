@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.shifted import TIGHTEST
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
@@ -21,12 +22,14 @@ class Step:
     CZ: Array
 
 
-def adi_step(system: System, W: Array, shift: complex, Q: Array) -> tuple[Step, Array, Array]:
+def adi_step(
+    system: System, W: Array, shift: complex, Q: Array, tolerance: float = TIGHTEST
+) -> tuple[Step, Array, Array]:
     """One step on the columns W Q, for orthonormal Q. Returns it, its columns of Z, and the new W.
 
     For a real model, a complex shift stands for its conjugate too, and everything stays real.
     """
-    V = system.solver.solve(shift, combine(W, Q))
+    V = system.solver.solve(shift, combine(W, Q), tolerance=tolerance)
     width, gain = Q.shape[1], np.sqrt(2 * shift.real)
     if system.is_real and shift.imag:
         # The real form of the two steps, from Benner, Kürschner and Saak (2013).

@@ -25,7 +25,6 @@ class DenseGramian:
             )
         mass_inverse(system.solver, 1.0)  # refuses a singular E
         refuse_pole_at_zero(system)
-        system.response(0j)  # remembered for the final check, while the factors are at hand
         log.info("Gramian: dense")
         ranks, pencil = system.ranks, system.pencil
         A, E, rate = pencil.dense("A"), pencil.dense("E"), pencil.rate

@@ -6,7 +6,7 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.gramian.adi import Step, adi_step, surrogate_of
 from lrtan_sparse.gramian.factor import FINEST, Factor, unstable_norm
 from lrtan_sparse.gramian.ritz import Modes, RitzSpace
-from lrtan_sparse.gramian.shifts import Visit, sweep, visits_for
+from lrtan_sparse.gramian.shifts import Damping, Visit, visits_for
 from lrtan_sparse.gramian.spectrum import estimate_spectrum
 from lrtan_sparse.gramian.unstable import UnstablePart
 from lrtan_sparse.linalg.shifted import ShiftError
@@ -15,6 +15,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
 MOST_COLUMNS = 6000  # of Z: the dense work on the surrogate grows with their cube
+_LOOSEST = 0.03  # relative residual of an iterative solve
 _MANY_COLUMNS = 600
 _WIDEST = 192  # of the space for Ritz values
 _GROWTH = 100  # a residual that grows this much hints at an unstable pole,
@@ -28,8 +29,11 @@ class AdiGramian:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(self, system: System, most_unstable: int, columns: int | None = None) -> None:
-        self._system, self._most_unstable = system, most_unstable
+    def __init__(
+        self, system: System, most_unstable: int, finest: float = FINEST, columns: int | None = None
+    ) -> None:
+        """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
+        self._system, self._most_unstable, self._finest = system, most_unstable, finest
         self._most_columns = columns or MOST_COLUMNS
         self._spectrum = estimate_spectrum(system)
         log.info("Poles: from %.2g to %.2g rad/s", self._spectrum.slowest, self._spectrum.fastest)
@@ -46,7 +50,8 @@ class AdiGramian:
         self._steps: list[Step] = []
         self._outputs: list[float] = []  # ‖CZ‖² of each step
         self._residuals: list[float] = []  # before each step, and after the last
-        self._columns = 0
+        self._columns, self._inexact = 0, False
+        self._damping = Damping(self._spectrum)
         # A real spectrum needs Ritz values only in an emergency.
         width = 8 if self._real_spectrum else 64 if self._system.is_small else 24
         self._space = RitzSpace(self._system, self._weights, width)
@@ -55,12 +60,16 @@ class AdiGramian:
 
     def factor(self, accuracy: float) -> Factor:
         accuracy = max(accuracy, FINEST)
+        if accuracy < self._finest:
+            self._finest = max(accuracy / 10, FINEST)
+            if self._inexact:  # no later step can make up for earlier solves that were too loose
+                self._restart(self._unstable)
         while self._error() > accuracy and self._columns < self._most_columns:
             if self._real_spectrum:
                 self._sweep(accuracy)
             else:
                 self._adapt(accuracy)
-        error = self._error()
+        error = max(self._error(), self._finest * self._inexact)
         log.info("ADI: %d columns, error of the surrogate about %.1e", self._columns, error)
         surrogate = surrogate_of(self._steps, self._system)
         return Factor(
@@ -82,8 +91,11 @@ class AdiGramian:
 
     def _costs(self, shift: complex) -> tuple[float, float]:
         """The work of preparing a shift and of one step with it, as the rules for shifts see it."""
-        prepare, column = self._system.solver.costs(shift)
-        step = column * self._W.shape[1]
+        cost = self._system.solver.cost(shift)
+        prepare, step = (
+            cost.prepare,
+            (cost.column + self._system.solver.model.handling) * self._W.shape[1],
+        )
         if self._real_spectrum:
             return prepare, step
         # Columns of Z cost dense work later. Where that outweighs the factorisations, a new shift
@@ -94,13 +106,13 @@ class AdiGramian:
 
     def _sweep(self, accuracy: float) -> None:
         """Go through shifts that are optimal for a real spectrum, and see that they deliver."""
-        before, reduction = self._residuals[-1], accuracy / self._error() / 2
-        for visit in self._system.ranks.on_root(
-            lambda: sweep(self._spectrum, reduction, self._costs)
-        ):
+        reduction, weakest = accuracy / self._error(), self._damping.weakest
+        # The residual is an average over modes, most of which are damped more than the weakest.
+        target = min(3 * reduction * self._residuals[-1], weakest * max(reduction, 0.5))
+        for visit in self._system.ranks.on_root(lambda: self._damping.sweep(target, self._costs)):
             if not self._visit(visit, accuracy):
                 return
-        if self._residuals[-1] > before * min(0.9, 100 * reduction) and not self._investigate():
+        if self._residuals[-1] > 30 * target and not self._investigate():
             self._real_spectrum = False
 
     def _adapt(self, accuracy: float) -> None:
@@ -146,7 +158,11 @@ class AdiGramian:
         system = self._system
         negligible = self._residuals[-1] * accuracy / self._error() / 4
         Q = system.ranks.on_root(lambda: _directions(self._gram, negligible * self._input_sizes))
-        step, Z, W = adi_step(system, self._W, shift, Q)
+        # A solve's residual acts like an error of that size in B, so it may grow as W falls.
+        tolerance = min(self._finest / self._error(), _LOOSEST)
+        step, Z, W = adi_step(system, self._W, shift, Q, tolerance)
+        self._inexact |= system.solver.is_iterative(shift)
+        self._damping.record(shift)
         self._steps.append(step)
         self._outputs.append(float(np.linalg.norm(step.CZ)) ** 2)
         self._columns += Z.shape[1]

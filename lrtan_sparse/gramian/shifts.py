@@ -13,7 +13,7 @@ from lrtan_sparse.model import Array
 # The work of preparing a shift, and of one step with it.
 Costs = Callable[[complex], tuple[float, float]]
 
-_MOST_SHIFTS = 100
+_MOST_STEPS = 1000  # in one sweep
 _MOST_REPEATS = 12
 _BLUR = 0.3  # a Ritz value is usually nearer to a pole than its residual bounds
 _UNSEEN = 1e-2  # the share of the residual that the Ritz modes are assumed to miss
@@ -39,20 +39,63 @@ def wachspress(spectrum: Spectrum, count: int) -> Array:
     return spectrum.fastest * np.pi / (2 * K_prime) * pulses.sum(axis=1)
 
 
-def sweep(spectrum: Spectrum, reduction: float, costs: Costs) -> list[Visit]:
-    """The cheapest visits to Wachspress's shifts that damp a real spectrum by `reduction`."""
-    prepare, step = costs(1 + 0j)
-    best, least = [], np.inf
-    for count in range(1, _MOST_SHIFTS):
-        if count * prepare > least:
-            break
-        shifts = wachspress(spectrum, count)
-        # The damping is weakest at the ends of the spectrum, and equally weak between the shifts.
-        damping = -2 * np.arctanh(spectrum.slowest / shifts).sum()
-        repeats = max(1, int(np.ceil(np.log(reduction) / damping)))
-        if (work := count * (prepare + repeats * step)) < least:
-            best, least = [Visit(complex(shift), repeats) for shift in shifts], work
-    return best
+class Damping:
+    """The logarithm of the factor that real shifts have put on each mode of a real spectrum."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum = spectrum
+        octaves = round(np.log2(spectrum.fastest / spectrum.slowest))
+        self._moduli = np.geomspace(spectrum.slowest, spectrum.fastest, 8 * octaves + 2)
+        self._levels = np.zeros(len(self._moduli))
+
+    @property
+    def weakest(self) -> float:
+        return float(np.exp(self._levels.max()))
+
+    def _of(self, shifts: Array) -> Array:
+        s = shifts[:, None]
+        return np.log(np.maximum(abs(self._moduli - s) / (self._moduli + s), 1e-3))
+
+    def record(self, shift: complex) -> None:
+        self._levels += self._of(np.array([shift.real]))[0]
+
+    def sweep(self, target: float, costs: Costs) -> list[Visit]:
+        """The cheapest visits found that bring the factor on every mode down to `target`.
+
+        The shifts are Wachspress's, or else lie where earlier ones have left the most.
+        """
+        prepare, step = costs(1 + 0j)
+        excess = self._levels - np.log(target)
+        padded = np.r_[-np.inf, excess, -np.inf]
+        humps = self._moduli[(excess > 0) & (excess >= padded[:-2]) & (excess > padded[2:])]
+        best, least = [], np.inf
+        for count in _counts(self._spectrum):
+            shifts = wachspress(self._spectrum, count) if count else humps
+            repeats = _cover(excess, self._of(shifts), (least - prepare) / step)
+            if repeats is None:
+                continue
+            if (work := prepare * np.count_nonzero(repeats) + step * repeats.sum()) < least:
+                used = np.flatnonzero(repeats)
+                best, least = [Visit(complex(shifts[k]), int(repeats[k])) for k in used], work
+        return best
+
+
+def _counts(spectrum: Spectrum) -> list[int]:
+    """Numbers of shifts worth trying: from three in a decade to one in two decades, and none."""
+    decades = np.log10(spectrum.fastest / spectrum.slowest)
+    return [*sorted({int(np.ceil(decades * x)) for x in np.geomspace(0.5, 3, 10)})[::-1], 0]
+
+
+def _cover(excess: Array, damping: Array, most: float) -> Array | None:
+    """How often to take each shift so that no excess is left, or None if it takes over `most`."""
+    repeats = np.zeros(len(damping), int)
+    while excess.max() > 0:
+        if len(damping) == 0 or repeats.sum() >= min(most, _MOST_STEPS):
+            return None
+        # Squares favour the shift that lowers the largest excess.
+        k = (np.maximum(excess + damping, 0) ** 2).sum(axis=1).argmin()
+        excess, repeats[k] = excess + damping[k], repeats[k] + 1
+    return repeats
 
 
 def visits_for(modes: Modes, count: int, is_real: bool, costs: Costs) -> list[Visit]:

@@ -49,6 +49,8 @@ class Spectrum:
 def refuse_pole_at_zero(system: System) -> None:
     if system.solver.is_singular(0j):
         raise PoleOnAxis(0.0)
+    if not system.solver.is_iterative(0j):
+        system.response(0j)  # remembered for the final check, while the factors are at hand
 
 
 def estimate_spectrum(system: System) -> Spectrum:
@@ -58,7 +60,8 @@ def estimate_spectrum(system: System) -> Spectrum:
     tolerance = 1e-4 if system.is_small else 3e-2
     inverse = mass_inverse(solver, tolerance / 10)
     refuse_pole_at_zero(system)
-    slowest = 1 / spectral_radius(pencil, lambda X: solver.solve(0j, pencil.E(X)), tolerance)
-    system.response(0j)  # remembered for the final check, while the factors are at hand
+    slowest = 1 / spectral_radius(
+        pencil, lambda X: solver.solve(0j, pencil.E(X), False, tolerance / 10), tolerance
+    )
     fastest = spectral_radius(pencil, lambda X: inverse(pencil.A(X)), tolerance)
     return Spectrum.around(slowest * (1 - tolerance), fastest * (1 + tolerance), pencil.rate)

@@ -1,6 +1,8 @@
 """Operations on tall blocks, whose rows are spread over the ranks. All are collective."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +32,14 @@ class Layout:
 
     def norms(self, X: Array) -> Array:
         """The Euclidean norm of each column."""
-        return np.sqrt(self.ranks.sum(np.einsum("ij,ij->j", X.conj(), X).real))
+        return np.sqrt(self.ranks.sum([np.vdot(x, x).real for x in X.T]))
 
     def peaks(self, X: Array) -> Array:
         """The largest modulus in each column, and infinity where a column holds NaN."""
-        local = abs(X).max(axis=0, initial=0.0)
+        if np.iscomplexobj(X):
+            local = abs(X).max(axis=0, initial=0.0)
+        else:  # without a copy of X
+            local = np.maximum(X.max(axis=0, initial=0.0), -X.min(axis=0, initial=0.0))
         return self.ranks.max(np.where(np.isnan(local), np.inf, local))
 
     def random(self, columns: int, seed: int = 0) -> Array:
@@ -62,6 +67,19 @@ class Layout:
             return scale[:, None] * vectors[:, keep] / np.sqrt(values[keep])
 
         return self.ranks.on_root(decide)
+
+
+def even_share(size: int, rank: int, ranks: int) -> int:
+    """A rank's number of rows when they are dealt evenly, from row `size * rank // ranks` on."""
+    return size * (rank + 1) // ranks - size * rank // ranks
+
+
+def in_scalars(scalar: Any, operator: Callable[[Array], Array], X: Array) -> Array:
+    """Apply a linear operator that takes only one type of scalars to a real or complex block."""
+    if np.iscomplexobj(X) and np.dtype(scalar).kind != "c":
+        real, imag = np.hsplit(operator(side_by_side(X.real, X.imag)), 2)
+        return real + 1j * imag
+    return operator(np.asfortranarray(X, scalar))
 
 
 def combine(X: Array, T: Array) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.blocks import Layout, even_share
+from lrtan_sparse.linalg.exchange import rows_in, transposed_rows
 from lrtan_sparse.linalg.graph import separator_size
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.model import Array, Model, check_finite, is_petsc
@@ -24,7 +25,7 @@ class Share:
     B: Array
     Ct: Array
     D: Array
-    separator: int  # unknowns that cut the model in two, which predict the cost of factoring
+    separator: int | None  # see `separator_size`; None if no rank has seen the whole graph
 
 
 def petsc_matrix_of(model: Model) -> Any:
@@ -39,7 +40,7 @@ def share_from_root(load: Callable[[], Model], ranks: Ranks) -> Share:
         n = model.order
         E = sp.eye_array(n, format="csr") if model.E is None else model.E
         whole = (model.A, E, _by_rows(model.B), _by_rows(model.C.T))
-        separator = separator_size(abs(model.A) + abs(E))
+        separator = separator_size(model.A if model.A.nnz >= E.nnz else E)
 
     def share(rank: int) -> Share:
         rows = slice(n * rank // ranks.size, n * (rank + 1) // ranks.size)
@@ -60,12 +61,12 @@ def share_of(model: Model, ranks: Ranks) -> Share:
     if petsc_matrix_of(model) is None:
         return share_from_root(lambda: model, ranks)
     n = model.order
-    even = n * (ranks.rank + 1) // ranks.size - n * ranks.rank // ranks.size
+    even = even_share(n, ranks.rank, ranks.size)
     layout = Layout.of(ranks, model.A.getLocalSize()[0] if is_petsc(model.A) else even)
     A = _rows("A", model.A, layout)
     E = _rows("E", sp.eye_array(n, format="csr") if model.E is None else model.E, layout)
     B, Ct = _rows("B", model.B, layout), _rows("C", model.C, layout, transposed=True)
-    return Share(A, E, _dense(B), _dense(Ct), model.D, _separator(abs(A) + abs(E), layout))
+    return Share(A, E, _dense(B), _dense(Ct), model.D, None)
 
 
 def _rows(name: str, M: Any, layout: Layout, transposed: bool = False) -> Any:
@@ -81,29 +82,15 @@ def _rows(name: str, M: Any, layout: Layout, transposed: bool = False) -> Any:
     ranks.agree(lambda: check_finite(name, local, first))
     if ranks.all(not local.data.imag.any()):
         local = local.real
-    entries = local.tocoo()
-    i, j = entries.row.astype(np.int64) + first, entries.col
-    i, j = (j, i) if transposed else (i, j)
-    edges = np.array([*ranks.gather(layout.first), layout.size])
-    owner = np.searchsorted(edges, i, side="right") - 1
-    parcels = [(i[k], j[k], entries.data[k]) for k in (owner == r for r in range(ranks.size))]
-    i, j, values = map(np.concatenate, zip(*ranks.exchange(parcels), strict=True))
-    shape = (layout.count, M.getSize()[0 if transposed else 1])
-    return sp.csr_array((values, (i - layout.first, j)), shape)
-
-
-def _separator(pattern: Any, layout: Layout) -> int:
-    """The whole graph's separator, from the growth of separators within the ranks' own parts."""
-    own = separator_size(pattern[:, layout.first : layout.first + layout.count])
-    exponent = np.log(own) / np.log(layout.count) if layout.count > 1 else 0.0
-    return round(layout.size ** float(layout.ranks.max(exponent)))
+    return transposed_rows(layout, local) if transposed else rows_in(layout, local, first)
 
 
 def _fingerprint(matrices: tuple[Any, ...]) -> int:
     total = 0
     for M in matrices:
         if M is not None and not is_petsc(M):
-            total = zlib.crc32(np.ascontiguousarray(M.data if sp.issparse(M) else M).data, total)
+            for part in (M.shape, M.indptr, M.indices, M.data) if sp.issparse(M) else (M.shape, M):
+                total = zlib.crc32(np.ascontiguousarray(part).data, total)
     return total
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.blocks import Layout, combine
+from lrtan_sparse.linalg.methods import MASS
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.seam import Operator
-from lrtan_sparse.linalg.shifted import MASS, ShiftedSolver
+from lrtan_sparse.linalg.shifted import ShiftedSolver
 from lrtan_sparse.model import Array
 
 _MASS_STEPS = 200  # conjugate gradients need about 20 on a finite element mass matrix

@@ -1,33 +1,64 @@
 """Choosing the engine and the processes that it runs on."""
 
+import sys
 from typing import Any
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.scipy_engine import ScipyEngine
 from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.settings import SolverSettings
 
 
-def choose_engine(name: str, ranks: Ranks) -> Engine:
-    """The engine called `name`; "auto" is PETSc where it can be imported. Collective."""
-    if name == "scipy":
-        if ranks.size > 1:
+def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
+    """The engine of the settings; "auto" is PETSc where it can be imported. Collective."""
+    needs_petsc = next(
+        (
+            reason
+            for reason, holds in (
+                (f"{ranks.size} ranks need PETSc", ranks.size > 1),
+                ("solver.engine is 'petsc'", settings.engine == "petsc"),
+                ("solver.petsc_options need PETSc", settings.petsc_options),
+                (
+                    f"'{settings.preconditioner}' needs PETSc",
+                    settings.preconditioner in ("hypre", "gamg"),
+                ),
+            )
+            if holds
+        ),
+        None,
+    )
+    if settings.engine == "scipy":
+        if needs_petsc:
             raise InputError(
-                f"solver.engine: the SciPy engine serves one process, but there are {ranks.size}. "
-                "Choose the engine 'petsc', or run without mpiexec."
+                f"solver.engine: the SciPy engine serves one process without PETSc, but "
+                f"{needs_petsc}. Choose the engine 'petsc', or do without."
             )
         return ScipyEngine()
     try:
-        from lrtan_sparse.linalg.petsc.engine import PetscEngine
+        return _petsc_engine(settings)
     except ImportError as error:
-        if name == "auto" and ranks.size == 1:
+        if not needs_petsc:
             return ScipyEngine()
-        need = "solver.engine is 'petsc'" if ranks.size == 1 else f"{ranks.size} ranks need PETSc"
         raise InputError(
-            f"{need}, but it cannot be imported ({error}). Install petsc4py, slepc4py and mpi4py, "
-            "or run one process with the engine 'scipy'."
+            f"{needs_petsc}, but it cannot be imported ({error}). Install petsc4py, slepc4py and "
+            "mpi4py, or run one process with the engine 'scipy'."
         ) from None
-    return PetscEngine()
+
+
+def _petsc_engine(settings: SolverSettings) -> Engine:
+    import petsc4py
+    from mpi4py import MPI  # noqa: F401  Starts MPI first, so that it outlives PETSc.
+
+    options = settings.petsc_options
+    if options and "petsc4py.PETSc" not in sys.modules:  # some, such as log_view, only work now
+        words = [word for name, value in options.items() for word in (f"-{name}", value) if word]
+        petsc4py.init(["lrtan_sparse", *words])
+    from lrtan_sparse.linalg.petsc.engine import PetscEngine
+
+    return PetscEngine(
+        settings.preconditioner, {name: value or None for name, value in options.items()}
+    )
 
 
 def ranks_for(comm: Any, matrix: Any) -> Ranks:
@@ -37,6 +68,6 @@ def ranks_for(comm: Any, matrix: Any) -> Ranks:
     if comm is None:
         return Ranks.world()
     comm = comm.tompi4py() if hasattr(comm, "tompi4py") else comm
-    if not hasattr(comm, "Get_size"):
+    if not hasattr(comm, "Get_size") or not comm:  # MPI.COMM_NULL is false
         raise InputError(f"comm must be a communicator of mpi4py or PETSc, but is {comm!r}.")
     return Ranks(comm)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.seam import Engine, Matrix
 from lrtan_sparse.model import Array
 
@@ -37,10 +38,18 @@ class Pencil:
         """Whether the stored matrices must be transposed to give this side of the pencil."""
         return transposed != self.dual and not self.is_symmetric
 
-    def combination(self, e: complex, a: complex) -> Any:
-        """This rank's stored rows of eE + aA, always on the same pattern."""
-        A, E = self._rows["A"], self._rows["E"]
+    def stored(self, name: str) -> Any:
+        """This rank's rows of A or E as they were given, which share one pattern."""
+        return self._rows[name]
+
+    def combination(self, e: complex, a: complex, side: bool = False) -> Any:
+        """This rank's rows of eE + aA as stored, or of its transpose, on one pattern each."""
+        A, E = self._transposed_rows if side else (self._rows["A"], self._rows["E"])
         return sp.csr_array((e * E.data + a * A.data, A.indices, A.indptr), A.shape)
+
+    @cached_property
+    def _transposed_rows(self) -> tuple[Any, Any]:
+        return _on_one_pattern(*(transposed_rows(self.layout, self._rows[name]) for name in "AE"))
 
     def absolute(self, e: complex, a: complex, X: Array, transposed: bool = False) -> Array:
         """(|e||E| + |a||A|) |X|, the scale of the rounding in (eE + aA) X."""
@@ -57,7 +66,7 @@ class Pencil:
         return (abs(e) * sums["E"] + abs(a) * sums["A"])[:, None]
 
     def diagonal(self, name: str) -> Array:
-        return self._rows[name][:, self.layout.first :].diagonal()
+        return self._rows[name].diagonal(self.layout.first)
 
     @cached_property
     def _column_sums(self) -> dict[str, Array]:
@@ -74,13 +83,15 @@ class Pencil:
         return float(a / e) or 1.0
 
     @cached_property
-    def looks_definite(self) -> bool:
-        """Whether E and −A are real and symmetric with positive diagonals, as in diffusion."""
-        if not (self.is_real and self.is_symmetric):
-            return False
-        return self.layout.ranks.all(
+    def looks_elliptic(self) -> bool:
+        """Whether E and −A are real with positive diagonals, as in diffusion and convection."""
+        return self.is_real and self.layout.ranks.all(
             (self.diagonal("E") > 0).all() and (self.diagonal("A") < 0).all()
         )
+
+    @property
+    def looks_definite(self) -> bool:
+        return self.is_symmetric and self.looks_elliptic
 
     def dense(self, name: str) -> Array:
         """A or E whole and dense on rank 0, and empty elsewhere. For small models only."""

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +28,13 @@ def launched_as() -> tuple[int, int]:
         if os.environ.get(size, "").isdigit():
             return int(os.environ.get(rank, 0)), int(os.environ[size])
     return 0, 1
+
+
+def hasten_lone_start() -> None:
+    """Spare a lone process Open MPI's daemon and its search for networks, a quarter of a second."""
+    if not any(size in os.environ for _, size in _LAUNCHERS):
+        for name, value in ("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self"):
+            os.environ.setdefault(f"OMPI_MCA_{name}", value)
 
 
 class Ranks:
@@ -102,11 +110,12 @@ class Ranks:
 
     def scatter(self, part_for: Callable[[int], T]) -> T:
         """Make each rank's part on rank 0 and send it there, one at a time to save memory."""
-        if self.rank != 0:
-            return self.comm.recv(source=0)
-        for rank in range(1, self.size):
-            self.comm.send(part_for(rank), dest=rank)
-        return part_for(0)
+        if self.size == 1:
+            return part_for(0)
+        with self.split(0) as private:  # keeps clear of the caller's own messages
+            for rank in range(1, self.size) if self.rank == 0 else ():
+                private.comm.send(part_for(rank), dest=rank)
+            return part_for(0) if self.rank == 0 else private.comm.recv(source=0)
 
     def exchange(self, parcels: list[T]) -> list[T]:
         """Send one parcel to each rank, and return those that arrive."""
@@ -115,6 +124,13 @@ class Ranks:
     def stacked(self, rows: Array) -> Array:
         """A whole block on rank 0, and none of its rows elsewhere. For small models only."""
         return rows if self.size == 1 else np.vstack(self.comm.gather(rows) or [rows[:0]])
+
+    @contextmanager
+    def split(self, group: int) -> Iterator["Ranks"]:
+        """The ranks that name the same group."""
+        comm = self.comm.Split(group, self.rank)
+        yield Ranks(comm)
+        comm.Free()
 
     def on_this_node(self) -> int:
         """The number of ranks that share this rank's memory and cores."""

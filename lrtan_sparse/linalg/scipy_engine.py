@@ -1,12 +1,14 @@
-"""The engine for one process without PETSc: SuperLU and ARPACK."""
+"""The engine for one process without PETSc: SuperLU, PyAMG and ARPACK."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg as spla
 
-from lrtan_sparse.linalg.blocks import Layout, side_by_side
-from lrtan_sparse.linalg.seam import Breakdown, Operator, Structure
+from lrtan_sparse.linalg.amg import pyamg_cycle
+from lrtan_sparse.linalg.blocks import Layout, in_scalars
+from lrtan_sparse.linalg.seam import MOST_ITERATIONS, Breakdown, Operator, Structure
 from lrtan_sparse.model import Array
 
 _RESTARTS = 40
@@ -45,23 +47,79 @@ class SuperLu:
             raise Breakdown(f"SuperLU: {error}") from None
 
     def solve(self, X: Array, transposed: bool) -> Array:
-        if self._is_real and np.iscomplexobj(X):
-            real, imag = np.hsplit(self.solve(side_by_side(X.real, X.imag), transposed), 2)
-            return real + 1j * imag
-        return self._lu.solve(X if self._is_real else X + 0j, "T" if transposed else "N")
+        return in_scalars(
+            float if self._is_real else complex,
+            lambda Y: self._lu.solve(Y, "T" if transposed else "N"),
+            X,
+        )
 
     def close(self) -> None:
         self._lu = None
 
 
+class ScipyKrylov:
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._K: Any = None
+        self._cycle: Any = None
+
+    def prepare(self, K: Any, P: Any) -> None:
+        self._K, self._cycle = K, self._cycle if P is None else pyamg_cycle(P)
+
+    def solve(self, X: Array, tolerance: float) -> tuple[Array, int]:
+        K, iterations = self._K, 0
+
+        def cycle(x: Array) -> Array:
+            nonlocal iterations
+            iterations += 1
+            if not np.isfinite(y := self._cycle(x)).all():
+                raise Breakdown("multigrid gave values that are not finite")
+            return y
+
+        def column(b: Array) -> Array:
+            if self._structure.definite:
+                M = spla.LinearOperator(K.shape, cycle, dtype=K.dtype)
+                x, failed = spla.cg(K, b, rtol=tolerance, maxiter=MOST_ITERATIONS, M=M)
+            else:  # preconditioned from the right, so that the residual is the true one
+                KM = spla.LinearOperator(K.shape, lambda x: K @ cycle(x), dtype=K.dtype)
+                x, failed = spla.gmres(
+                    KM, b, rtol=tolerance, restart=30, maxiter=MOST_ITERATIONS // 30
+                )
+                x = cycle(x)
+            # GMRES also fails where only rounding is left, which the caller's check allows for.
+            if failed and not np.linalg.norm(b - K @ x) < max(tolerance, 1e-6) * np.linalg.norm(b):
+                raise Breakdown(f"no convergence within {MOST_ITERATIONS} iterations")
+            return x
+
+        with np.errstate(all="ignore"):
+            V = in_scalars(K.dtype, lambda Y: np.array([column(b) for b in Y.T]).T, X)
+        return V, iterations
+
+    def close(self) -> None:
+        self._K = self._cycle = None
+
+
 class ScipyEngine:
     name = "scipy"
+    pace = (3.0, 4.0)
+
+    def configured(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def matrix(self, layout: Layout, rows: Any) -> ScipyMatrix:
         return ScipyMatrix(rows)
 
     def factorization(self, layout: Layout, structure: Structure) -> SuperLu:
         return SuperLu(structure)
+
+    def iteration(self, layout: Layout, structure: Structure) -> ScipyKrylov:
+        return ScipyKrylov(structure)
+
+    def partition(self, layout: Layout, pattern: Any) -> None:
+        return None
 
     def dominant(
         self, layout: Layout, operator: Operator, start: Array, count: int, tolerance: float

@@ -5,13 +5,17 @@ and blocks may be real or complex in any mix, whatever the engine's own scalars 
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from lrtan_sparse.errors import SolverError
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.model import Array
 
 Operator = Callable[[Array], Array]
+
+MOST_ITERATIONS = 150  # multigrid that suits the matrix needs a tenth of this
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Structure:
     bulky: bool  # with the wide separators of a 3D mesh
 
 
-class Breakdown(Exception):
+class Breakdown(SolverError):
     """A solver gave up, on all ranks alike. The caller knows the shift and words the error."""
 
 
@@ -42,12 +46,34 @@ class Factorization(Protocol):
     def close(self) -> None: ...
 
 
+class Iteration(Protocol):
+    def prepare(self, K: Any, P: Any) -> None:
+        """Take K, and build multigrid for the real matrix P. If P is None, the last one stays."""
+
+    def solve(self, X: Array, tolerance: float) -> tuple[Array, int]:
+        """K⁻¹ X to a relative residual in each column, and the iterations that it took."""
+
+    def close(self) -> None: ...
+
+
 class Engine(Protocol):
     name: str
+    pace: tuple[float, float]  # times of direct and multigrid solves, over those of `CostModel`
+
+    def configured(self) -> AbstractContextManager[None]:
+        """Within this, the user's options for the engine are in force."""
+
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """A part of the run, for the engine's own profile."""
 
     def matrix(self, layout: Layout, rows: Any) -> Matrix: ...
 
     def factorization(self, layout: Layout, structure: Structure) -> Factorization: ...
+
+    def iteration(self, layout: Layout, structure: Structure) -> Iteration: ...
+
+    def partition(self, layout: Layout, pattern: Any) -> Array | None:
+        """A good rank for each local row of a symmetric pattern, if the engine can tell."""
 
     def dominant(
         self, layout: Layout, operator: Operator, start: Array, count: int, tolerance: float

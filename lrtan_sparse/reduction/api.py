@@ -15,8 +15,10 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.gramian.spectrum import PoleOnAxis
 from lrtan_sparse.linalg.distribute import Share, petsc_matrix_of, share_of
 from lrtan_sparse.linalg.engines import choose_engine, ranks_for
+from lrtan_sparse.linalg.partition import partitioned
 from lrtan_sparse.linalg.ranks import Ranks
-from lrtan_sparse.linalg.system import open_system
+from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.linalg.system import System, open_system
 from lrtan_sparse.linalg.threads import limited_threads
 from lrtan_sparse.model import Model
 from lrtan_sparse.progress import log
@@ -40,7 +42,7 @@ def reduce(
 
     The other settings are the keys of the config's `reduction` and `solver` sections, with the
     same defaults: selection, points, frequencies, band, weighting, directions, mu, rho, seed,
-    gramian, interpolate, refine, shift, engine and method.
+    gramian, interpolate, refine, shift, engine, method, preconditioner and petsc_options.
 
     The call is collective: over the communicator of the model's PETSc matrices if it has any, or
     else over `comm`, or else over all processes. Every rank gets the same result. Bad input raises
@@ -51,18 +53,25 @@ def reduce(
             f"reduce needs a Model, but got {type(model).__name__}. "
             "Make one with Model(A, B, C) or load_model(path)."
         )
+    ranks = ranks_for(comm, petsc_matrix_of(model))
+    parsed = ranks.agree(lambda: _parse({"order": order, "tolerance": tolerance, **settings}))
+    if any(other != parsed for other in ranks.gather(parsed)):
+        raise InputError(
+            "The ranks passed different settings. "
+            "To reduce one model on each rank, pass comm=MPI.COMM_SELF."
+        )
+    result = reduce_share(lambda: share_of(model, ranks), *parsed, ranks)
+    if not result.converged:
+        warnings.warn(" ".join(result.notes), stacklevel=2)
+    return result
+
+
+def _parse(settings: dict[str, Any]) -> tuple[ReductionSettings, SolverSettings]:
     known = [*ReductionSettings.model_fields, *SolverSettings.model_fields]
     if unknown := [key for key in settings if key not in known]:
         raise InputError(f"unknown setting '{unknown[0]}'. {suggestion(unknown[0], known)}")
     solver = {key: settings.pop(key) for key in SolverSettings.model_fields if key in settings}
-    reduction = ReductionSettings.parse({"order": order, "tolerance": tolerance, **settings})
-    ranks = ranks_for(comm, petsc_matrix_of(model))
-    result = reduce_share(
-        lambda: share_of(model, ranks), reduction, SolverSettings.parse(solver), ranks
-    )
-    if not result.converged:
-        warnings.warn(" ".join(result.notes), stacklevel=2)
-    return result
+    return ReductionSettings.parse(settings), SolverSettings.parse(solver)
 
 
 def reduce_share(
@@ -73,23 +82,19 @@ def reduce_share(
 ) -> ReducedModel:
     """Reduce the model whose rows `get_share` hands to each rank. Collective."""
     start = time.perf_counter()
-    engine = choose_engine(solver.engine, ranks)
-    share = get_share()
-    D, (outputs, inputs) = share.D, share.D.shape
-    # ADI works on all inputs at once, so its cost follows their number.
-    dual = inputs > _FAR_MORE_INPUTS * outputs and not settings.follows_paper
-    with limited_threads(), open_system(share, engine, ranks, settings.shift, dual) as system:
-        del share
-        n = system.layout.size
-        log.info("Model: %s states, %d inputs, %d outputs", f"{n:,}", inputs, outputs)
-        try:
-            found = approximate(system, settings)
-        except PoleOnAxis as pole:
-            raise InputError(
-                _axis_message(pole.frequency, settings.shift, system.is_real)
-            ) from None
+    engine = choose_engine(solver, ranks)
+    with limited_threads(), engine.configured():
+        with engine.stage("lrtan: model"):
+            system = _open(get_share, engine, ranks, settings, solver.method)
+        with system:
+            try:
+                found = approximate(system, settings)
+            except PoleOnAxis as pole:
+                message = _axis_message(pole.frequency, settings.shift, system.is_real)
+                raise InputError(message) from None
+    dual = system.pencil.dual
     return ReducedModel(
-        D=D.astype(system.B.dtype),
+        D=(system.D.T if dual else system.D).astype(system.B.dtype),
         engine=engine.name,
         ranks=ranks.size,
         seconds=ranks.on_root(lambda: time.perf_counter() - start),
@@ -98,7 +103,29 @@ def reduce_share(
         versions=_versions() | engine.versions(),
         _found=found,
         _dual=dual,
+        _solver_notes=tuple(dict.fromkeys(system.solver.notes)),
     )
+
+
+def _open(
+    get_share: Callable[[], Share],
+    engine: Engine,
+    ranks: Ranks,
+    settings: ReductionSettings,
+    method: str,
+) -> System:
+    share = partitioned(get_share(), engine, ranks)
+    outputs, inputs = share.D.shape
+    # ADI works on all inputs at once, so its cost follows their number.
+    dual = inputs > _FAR_MORE_INPUTS * outputs and not settings.follows_paper
+    system = open_system(share, engine, ranks, method, settings.shift, dual)
+    log.info("Model: %s states, %d inputs, %d outputs", f"{system.layout.size:,}", inputs, outputs)
+    real, other = (system.solver.choices[is_real] for is_real in (True, False))
+    if str(real) == str(other) or not system.pencil.is_real:
+        log.info("Solver: %s", other)
+    else:
+        log.info("Solver: real shifts %s; complex shifts %s", real, other)
+    return system
 
 
 def _axis_message(frequency: float, shift: float, is_real: bool) -> str:

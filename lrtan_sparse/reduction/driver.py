@@ -1,6 +1,7 @@
 """The order of work: factor the Gramian, plan, solve, verify, and tighten ADI if need be."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from lrtan_sparse.settings import ReductionSettings
 
 # The surrogate's error as a share of the reduced model's: what we accept, and what we aim for.
 # Small models aim far lower, so that their points do not depend on the surrogate's rounding.
-_TRUSTED = 0.05
-_AIM, _AIM_IF_SMALL = 0.01, 1e-4
-_FIRST_GUESS = 1e-3  # of the reduced model's error, before anything is known
+_TRUSTED = 0.1
+_AIM, _AIM_IF_SMALL = 0.03, 1e-4
+_FIRST_GUESS, _BEST_GUESS = 1e-3, 1e-7  # of the reduced model's error, where only `order` is set
 _REVISIT = 0.3
 _CHECKS_IF_SMALL = 6
+_CHECK_ACCURACY = 1e-2  # the residual of an iterative check, as a share of the model's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +52,23 @@ class Approximation:
 
 def approximate(system: System, settings: ReductionSettings) -> Approximation:
     """Collective."""
-    gramian = choose_gramian(settings.gramian, system, settings.order or system.layout.size)
-    aim = _AIM_IF_SMALL if system.is_small else _AIM
+    stage, aim = system.pencil.engine.stage, _AIM_IF_SMALL if system.is_small else _AIM
     accuracy, last_doubt = aim * (settings.tolerance or _FIRST_GUESS), np.inf
+    finest = accuracy / 4 if settings.tolerance else aim * _BEST_GUESS
+    with stage("lrtan: spectrum"):
+        most_unstable = settings.order or system.layout.size
+        gramian = choose_gramian(settings.gramian, system, most_unstable, finest)
     while True:
-        factor = gramian.factor(accuracy)
+        with stage("lrtan: ADI"):
+            factor = gramian.factor(accuracy)
         _refuse_hopeless(factor, settings)
-        error, plan = system.ranks.on_root(lambda: _plan(system, factor, settings, aim))  # noqa: B023
+        with stage("lrtan: points"):
+            error, plan = system.ranks.on_root(partial(_plan, system, factor, settings, aim))
         if plan is None:
             accuracy = aim * error
             continue
-        result = _realise(system, factor, settings, *plan)
+        with stage("lrtan: exact solves"):
+            result = _realise(system, factor, settings, *plan)
         # Where tightening did not help, rounding is the cause, and the figure says so.
         if factor.is_final or _is_good(result, settings) or last_doubt / 2 < result.doubt:
             return result
@@ -110,8 +118,8 @@ def _realise(
     """Do the large solves that a plan needs: its exact rows, and the checks."""
     ranks, stages, rows, sound = system.ranks, planned, {}, True
     system.solver.release()
-    if factor.W is not None and _solves_exactly(factor, settings) and planned[-1].error > EXACT:
-        rows = residual_rows(system, factor.W, planned[-1].points)
+    if _solves_exactly(factor, settings) and planned[-1].error > EXACT:
+        rows = residual_rows(system, factor, planned[-1].points)
         stages = ranks.on_root(lambda: corrected(factor, planned, rows))
         # Rows that differ too much from the surrogate's spoil the weights, or even stability.
         if not (sound := stages[-1].error <= 1.2 * planned[-1].error):
@@ -120,10 +128,13 @@ def _realise(
     def locate() -> tuple[tuple[float, float], list[float]]:
         error = difference(compact, stages[-1].model)
         worst = peak(error)
-        return worst, check_frequencies(error, worst[0], _CHECKS_IF_SMALL if system.is_small else 1)
+        if not system.is_small:
+            return worst, check_frequencies(error, 1)
+        return worst, sorted({worst[0], *check_frequencies(error, _CHECKS_IF_SMALL)})
 
     worst, frequencies = ranks.on_root(locate)
-    responses = {omega: system.response(complex(0, omega)) for omega in frequencies}
+    tolerance = _CHECK_ACCURACY * stages[-1].error
+    responses = {omega: system.response(complex(0, omega), tolerance) for omega in frequencies}
     system.solver.release()
     evident = ranks.on_root(
         lambda: evident_error(factor, compact.poles, rows | surrogate_misses(factor, responses))

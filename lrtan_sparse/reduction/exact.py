@@ -7,6 +7,7 @@ import numpy as np
 
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.linalg.blocks import combine
+from lrtan_sparse.linalg.groups import in_groups
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
@@ -14,18 +15,26 @@ from lrtan_sparse.reduction.interpolant import Interpolant
 from lrtan_sparse.reduction.plan import Stage
 from lrtan_sparse.reduction.points import Point, merged
 
+_INTERPOLATION = 1e-10  # iterative solves keep the interpolation conditions to about this
 
-def residual_rows(system: System, W: Array, points: Sequence[Point]) -> dict[complex, Array]:
+
+def residual_rows(system: System, factor: Factor, points: Sequence[Point]) -> dict[complex, Array]:
     """yW = U*C (sE − A)⁻¹ W at each point, by one transposed solve for each row. Collective.
 
-    Up to an all-pass factor, yW is what the surrogate misses of U* G(s).
+    Up to an all-pass factor, yW is what the surrogate misses of U* G(s). That is small, so an
+    iterative solve needs only a few digits of y.
     """
-    rows, distinct = {}, merged(points)
-    for number, point in enumerate(sorted(distinct, key=lambda point: abs(point.value)), 1):
-        log.debug("Exact solves: frequency %d of %d", number, len(distinct))
-        y = system.solver.solve(point.value, combine(system.Ct, point.directions.conj()), True)
-        rows[point.value] = system.ranks.sum(y.T @ W)
-    return rows
+    assert factor.W is not None
+    ascending = sorted(merged(points), key=lambda point: abs(point.value))
+    tolerance = min(1e-3, _INTERPOLATION / max(factor.error, _INTERPOLATION))
+
+    def rows_at(system: System, W: Array, point: Point) -> Array:
+        log.debug("Exact solves: at %.3g rad/s", point.value.imag)
+        right = combine(system.Ct, point.directions.conj())
+        return system.ranks.sum(system.solver.solve(point.value, right, True, tolerance).T @ W)
+
+    rows = in_groups(system, factor.W, ascending, rows_at)
+    return {point.value: yW for point, yW in zip(ascending, rows, strict=True)}
 
 
 def corrected(

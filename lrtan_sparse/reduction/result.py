@@ -9,7 +9,7 @@ import numpy as np
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.gramian.surrogate import difference, distance
-from lrtan_sparse.linalg.shifted import Counts
+from lrtan_sparse.linalg.methods import Counts
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.barycentric import Barycentric, barycentric_form
@@ -50,6 +50,7 @@ class ReducedModel:
     versions: Mapping[str, str]
     _found: Approximation = field(repr=False)
     _dual: bool = field(repr=False)
+    _solver_notes: tuple[str, ...] = field(repr=False)
 
     @property
     def A(self) -> Array:
@@ -107,7 +108,7 @@ class ReducedModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a user should know about this model, in sentences."""
-        return (*self._failures, *self._remarks)
+        return (*self._failures, *self._remarks, *self._solver_notes)
 
     @property
     def gramian(self) -> str:

@@ -12,18 +12,15 @@ from lrtan_sparse.reduction.peak import gains
 _SAMPLES = 200
 
 
-def check_frequencies(error: StateSpace, peak_frequency: float, count: int) -> list[float]:
-    """0, the error's peak, and up to `count` frequencies that split its H2 norm evenly."""
-    frequencies = [0.0, peak_frequency]
-    if error.order and count:
-        moduli = abs(error.poles)
-        omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, _SAMPLES)
-        omega = omega if error.is_real else np.r_[-omega[::-1], omega]
-        mass = np.cumsum(abs(omega) * gains(error.response(1j * omega)) ** 2)
-        frequencies += omega[
-            mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)
-        ].tolist()
-    return sorted(set(frequencies))
+def check_frequencies(error: StateSpace, count: int) -> list[float]:
+    """0, and up to `count` frequencies that split the error's H2 norm evenly."""
+    if error.order == 0:
+        return [0.0]
+    moduli = abs(error.poles)
+    omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, _SAMPLES)
+    omega = omega if error.is_real else np.r_[-omega[::-1], omega]
+    mass = np.cumsum(abs(omega) * gains(error.response(1j * omega)) ** 2)
+    return [0.0, *omega[mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)].tolist()]
 
 
 def surrogate_misses(factor: Factor, responses: Mapping[float, Array]) -> dict[complex, Array]:

@@ -36,7 +36,7 @@ def test_hammarling_factors_the_gramian(seed, n, q, is_complex, uncontrollable):
 
 
 def test_hammarling_keeps_eigenvalues_that_squaring_would_lose():
-    # This Gramian is the Hilbert matrix of size 16, with a condition of 2e22 and a known determinant.
+    # The Gramian is the Hilbert matrix of size 16: its condition is 2e22, its determinant known.
     n, factorial = 16, np.cumprod(np.r_[1.0, np.arange(1, 32)])
     Z, _, _ = hammarling(np.diag(-0.5 - np.arange(n)), np.ones((n, 1)))
     log_determinant = 4 * np.log(factorial[:n]).sum() - np.log(factorial[: 2 * n]).sum()

@@ -48,7 +48,8 @@ def test_exact_solves_interpolate_the_model_even_when_adi_is_loose(monkeypatch, 
     )
     assert interpolation_misfit(model, exact) < 1e-12
     assert interpolation_misfit(model, loose) > 1e-8
-    assert exact.counts.solves - loose.counts.solves == sum(point.rank for point in exact.points)
+    with_rows, without = (rom.counts.solves - 2 * len(rom.checks) for rom in (exact, loose))
+    assert with_rows - without == sum(point.rank for point in exact.points)
 
 
 def test_adi_goes_on_when_the_true_solves_contradict_its_estimate(monkeypatch):

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator
+from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
 from lrtan_sparse.linalg.seam import Breakdown, Structure
 from lrtan_sparse.model import Array
 
@@ -69,7 +69,7 @@ class PetscFactorization:
             self._ksp.setConvergedReason(0)
             self._ksp.setUp()
         except PETSc.Error as error:
-            return f"PETSc error {error.ierr}: {str(error).splitlines()[-1].strip()}"
+            return reason_of(error)
         pc = self._ksp.getPC()
         if self._package() == "mumps" and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
             return f"MUMPS error {code}, {_MUMPS_REASONS.get(code, 'see INFOG(1) in its manual')}"

@@ -1,25 +1,44 @@
 """The PETSc engine's side of the seam."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import mpi4py
-from mpi4py import MPI  # noqa: F401  Starts MPI, so that it outlives PETSc.
+import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.petsc import eigen
+from lrtan_sparse.linalg.petsc import eigen, multigrid
 from lrtan_sparse.linalg.petsc.direct import PetscFactorization
-from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix
+from lrtan_sparse.linalg.petsc.krylov import PetscKrylov
+from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, owned
+from lrtan_sparse.linalg.petsc.options import options_set
 from lrtan_sparse.linalg.seam import Operator, Structure
 from lrtan_sparse.model import Array
 
 if PETSc.RealType(0).itemsize != 8:
     raise ImportError("this PETSc is not built for double precision")
 
+_MULTIGRID_PACE = {"hypre": 1.0, "gamg": 2.0, "pyamg": 4.0}
+
 
 class PetscEngine:
     name = "petsc"
+
+    def __init__(self, preconditioner: str, options: Mapping[str, object]) -> None:
+        self._preconditioner, self._options = multigrid.available(preconditioner), options
+        # Complex scalars double the work on real matrices, for both kinds of solver alike.
+        self.pace = (1.0, _MULTIGRID_PACE[self._preconditioner])
+
+    def configured(self) -> AbstractContextManager[None]:
+        return options_set(self._options, override=True)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        with PETSc.Log.Stage(name):
+            yield
 
     def matrix(self, layout: Layout, rows: Any) -> PetscMatrix:
         return PetscMatrix(layout, rows)
@@ -27,10 +46,31 @@ class PetscEngine:
     def factorization(self, layout: Layout, structure: Structure) -> PetscFactorization:
         return PetscFactorization(layout, structure)
 
+    def iteration(self, layout: Layout, structure: Structure) -> PetscKrylov:
+        return PetscKrylov(layout, structure, self._preconditioner)
+
     def dominant(
         self, layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
     ) -> Array:
         return eigen.dominant(layout, operator, start, count, tolerance)
+
+    def partition(self, layout: Layout, pattern: Any) -> Array | None:
+        package = next(filter(PETSc.Sys.hasExternalPackage, ("parmetis", "ptscotch")), None)
+        if package is None or not layout.ranks.all(layout.count):
+            return None
+        matrix = PetscMatrix(layout, pattern.sign())
+        with (
+            owned(PETSc.MatPartitioning().create(communicator(layout))) as partitioning,
+            owned(PETSc.IS()) as owners,
+        ):
+            partitioning.setOptionsPrefix("lrtan_")
+            partitioning.setAdjacency(matrix.mat)
+            partitioning.setType(package)
+            partitioning.setFromOptions()
+            partitioning.apply(owners)
+            result = np.array(owners.getIndices())
+        matrix.close()
+        return result
 
     def versions(self) -> dict[str, str]:
         return {

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from petsc4py import PETSc
 
 from lrtan_sparse.errors import SolverError
-from lrtan_sparse.linalg.blocks import Layout, side_by_side
+from lrtan_sparse.linalg.blocks import Layout, in_scalars
 from lrtan_sparse.linalg.seam import Operator
 from lrtan_sparse.model import Array
 
@@ -23,6 +23,11 @@ COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
 
 def communicator(layout: Layout) -> Any:
     return PETSc.COMM_SELF if layout.ranks.size == 1 else PETSc.Comm(layout.ranks.comm)
+
+
+def reason_of(error: Any) -> str:
+    """The gist of a PETSc.Error, whose text is a whole stack."""
+    return f"PETSc error {error.ierr}: {str(error).splitlines()[-1].strip()}"
 
 
 def interleaved(X: Array) -> Array:
@@ -75,7 +80,7 @@ class PetscMatrix:
         return (
             np.asarray(rows.indptr, PETSc.IntType),
             np.asarray(rows.indices, PETSc.IntType),
-            np.asarray(rows.data, PETSc.ScalarType),
+            np.ascontiguousarray(rows.data, PETSc.ScalarType),
         )
 
     def times(self, X: Array, transposed: bool = False) -> Array:
@@ -91,10 +96,7 @@ class PetscMatrix:
         return self._in_own_scalars(solve, X)
 
     def _in_own_scalars(self, operator: Operator, X: Array) -> Array:
-        if np.iscomplexobj(X) and not COMPLEX_BUILD:
-            real, imag = np.hsplit(operator(side_by_side(X.real, X.imag)), 2)
-            return real + 1j * imag
-        Y = operator(np.asfortranarray(X, PETSc.ScalarType))
+        Y = in_scalars(PETSc.ScalarType, operator, X)
         return np.asfortranarray(Y.real) if self._is_real and not np.iscomplexobj(X) else Y
 
     def by_columns(self, action: Callable[[Any, Any], None]) -> Operator:
@@ -102,7 +104,7 @@ class PetscMatrix:
 
         def operator(X: Array) -> Array:
             Y = np.zeros(X.shape, X.dtype, order="F")
-            for x, y in zip(np.require(X, requirements=["F", "W"]).T, Y.T, strict=True):
+            for x, y in zip(np.asfortranarray(X).T, Y.T, strict=True):
                 self._x.placeArray(x)
                 self._y.placeArray(y)
                 try:

@@ -1,0 +1,39 @@
+"""Moving rows of sparse matrices and tall blocks between ranks. All collective."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.ranks import Ranks
+from lrtan_sparse.model import Array
+
+
+def sent(M: Any, parts: Sequence[slice | Array], ranks: Ranks) -> Any:
+    """Send the local rows `parts[r]` to each rank r, and stack those that arrive, in rank order."""
+    arrived = ranks.exchange([M[part] for part in parts])
+    return (
+        sp.vstack(arrived, format="csr")
+        if sp.issparse(M)
+        else np.asfortranarray(np.vstack(arrived))
+    )
+
+
+def overlaps(first: int, wanted: Sequence[tuple[int, int]]) -> list[slice]:
+    """For local rows that start at `first`, those within each wanted (first, count)."""
+    return [slice(max(0, start - first), max(0, start + count - first)) for start, count in wanted]
+
+
+def rows_in(layout: Layout, M: Any, first: int) -> Any:
+    """The layout's rows of a matrix whose local rows start at `first`."""
+    return sent(M, overlaps(first, layout.ranks.gather((layout.first, layout.count))), layout.ranks)
+
+
+def transposed_rows(layout: Layout, M: Any) -> Any:
+    """The layout's rows of Mᵀ, for a CSR array whose rows are spread in rank order."""
+    columns = sp.csc_array(M)
+    spans = layout.ranks.gather((layout.first, layout.first + layout.count))
+    arrived = layout.ranks.exchange([columns[:, start:end] for start, end in spans])
+    return sp.csr_array(sp.vstack(arrived, format="csc").T)

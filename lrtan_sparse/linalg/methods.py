@@ -1,0 +1,127 @@
+"""The direct and the iterative way to solve with sE − A, each checked by its true residual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrtan_sparse.linalg.pencil import Pencil
+from lrtan_sparse.linalg.seam import Breakdown, Structure
+from lrtan_sparse.model import Array
+
+MASS = complex(np.inf)  # the shift that stands for E itself
+
+_ROUNDING = 1e-13  # backward errors: above this a direct solution is improved by iteration,
+_REFUSE_ABOVE = 1e-10  # and above this it is refused
+_ATTEMPTS = 4
+_REUSE_WITHIN = 2.0  # a multigrid hierarchy serves shifts within this factor of its own
+
+
+@dataclass
+class Counts:
+    factorizations: int = 0
+    solves: int = 0  # right-hand sides
+    hierarchies: int = 0  # of multigrid
+    iterations: int = 0  # of Krylov methods
+
+
+def coefficients(shift: complex) -> tuple[complex, complex]:
+    """The factors of E and A, as real numbers where they are real."""
+    return (1.0, 0.0) if shift == MASS else (shift if shift.imag else shift.real, -1.0)
+
+
+def _residual(pencil: Pencil, shift: complex, X: Array, V: Array, transposed: bool) -> Array:
+    """X − (shift E − A) V, from A and E themselves and not from the solver's own matrix."""
+    if shift == MASS:
+        return X - pencil.E(V, transposed)
+    residual = pencil.A(V, transposed)
+    residual += X
+    if shift:
+        mass = pencil.E(V, transposed)
+        mass *= coefficients(shift)[0]
+        residual -= mass
+    return residual
+
+
+def _backward_errors(
+    pencil: Pencil, shift: complex, V: Array, residual: Array, transposed: bool
+) -> Array:
+    sizes = pencil.layout.peaks(V)
+    if not np.isfinite(sizes).all():
+        raise Breakdown("the matrix is singular")
+    scale = pencil.row_sums(*coefficients(shift), transposed)
+    return pencil.layout.peaks(residual / scale) / np.where(sizes > 0, sizes, 1)
+
+
+class Direct:
+    """Keeps the analysis across shifts, and the factors of the last one."""
+
+    def __init__(self, pencil: Pencil, structure: Structure, counts: Counts) -> None:
+        self._pencil, self._counts = pencil, counts
+        self._factors = pencil.engine.factorization(pencil.layout, structure)
+        self._shift: complex | None = None
+
+    def solve(self, shift: complex, X: Array, transposed: bool, tolerance: float) -> Array:
+        pencil = self._pencil
+        if shift != self._shift:
+            self._shift = None
+            self._counts.factorizations += 1
+            self._factors.factor(pencil.combination(*coefficients(shift)))
+            self._shift = shift
+        residual = X
+        for attempt in range(_ATTEMPTS):
+            self._counts.solves += X.shape[1]
+            correction = self._factors.solve(residual, pencil.stored_side(transposed))
+            V: Array = V + correction if attempt else correction  # noqa: F821
+            residual = _residual(pencil, shift, X, V, transposed)
+            if (
+                error := _backward_errors(pencil, shift, V, residual, transposed).max()
+            ) <= _ROUNDING:
+                break
+        if error > _REFUSE_ABOVE:
+            raise Breakdown(f"the solution has a backward error of {error:.1e}")
+        return V
+
+    def close(self) -> None:
+        self._factors.close()
+
+
+class Iterative:
+    """A Krylov method, preconditioned by multigrid for the real matrix (Re s + |Im s|) E − A."""
+
+    def __init__(self, pencil: Pencil, structure: Structure, counts: Counts) -> None:
+        self._pencil, self._counts = pencil, counts
+        self._krylov = pencil.engine.iteration(pencil.layout, structure)
+        self._system: tuple[complex, bool] | None = None
+        self._hierarchy: tuple[float, bool] | None = None
+
+    def solve(self, shift: complex, X: Array, transposed: bool, tolerance: float) -> Array:
+        pencil, layout = self._pencil, self._pencil.layout
+        self._prepare(shift, pencil.stored_side(transposed))
+        self._counts.solves += X.shape[1]
+        allowed, residual = tolerance * layout.norms(X), X
+        for attempt in range(_ATTEMPTS):
+            correction, iterations = self._krylov.solve(residual, 0.1 if attempt else tolerance)
+            self._counts.iterations += iterations
+            V: Array = V + correction if attempt else correction  # noqa: F821
+            residual = _residual(pencil, shift, X, V, transposed)
+            # The recurrences drift from the true residual, which rounding may keep from falling.
+            short = ~(layout.norms(residual) <= 2 * allowed)
+            if short.any():
+                short &= _backward_errors(pencil, shift, V, residual, transposed) > _ROUNDING
+            if not short.any():
+                return V
+        raise Breakdown(f"the true residual stays above the tolerance {tolerance:.0e}")
+
+    def _prepare(self, shift: complex, side: bool) -> None:
+        if self._system == (shift, side):
+            return
+        rate, P = abs(shift.real) + abs(shift.imag), None
+        old_rate, old_side = self._hierarchy or (np.nan, None)
+        if side != old_side or not old_rate / _REUSE_WITHIN <= rate <= old_rate * _REUSE_WITHIN:
+            self._counts.hierarchies += 1
+            self._hierarchy, P = (rate, side), self._pencil.combination(rate, -1.0, side).real
+        self._krylov.prepare(self._pencil.combination(*coefficients(shift), side), P)
+        self._system = (shift, side)
+
+    def close(self) -> None:
+        self._krylov.close()

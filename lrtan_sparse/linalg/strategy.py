@@ -1,0 +1,73 @@
+"""`solver.method: auto`: direct or iterative, for real and for complex shifts separately."""
+
+import os
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+
+from lrtan_sparse.linalg.costs import CostModel
+from lrtan_sparse.linalg.pencil import Pencil
+from lrtan_sparse.linalg.ranks import Ranks
+
+SMALL = 10_000  # unknowns: below this every solve is quick, and a direct one is the surest
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SHARE_OF_MEMORY = 0.6  # that one factorisation may take
+
+
+@dataclass(frozen=True)
+class Choice:
+    iterative: bool
+    factors_that_fit: int  # into the memory of all ranks together
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{'iterative' if self.iterative else 'direct'}, {self.reason}"
+
+
+def choose(method: str, pencil: Pencil, model: CostModel, columns: int) -> dict[bool, Choice]:
+    """The choice for real matrices, under True, and for complex ones. Collective."""
+    ranks = pencil.layout.ranks
+    memory = _SHARE_OF_MEMORY * ranks.size * _memory_per_rank(ranks)
+    elliptic = pencil.looks_elliptic
+
+    def choice(is_real: bool) -> Choice:
+        needed = model.factor_bytes(is_real)
+        fits = int(memory // needed)
+        if method != "auto":
+            return Choice(method == "iterative", fits, "as asked")
+        if model.size <= SMALL:
+            return Choice(False, fits, "since the model is small")
+        if not elliptic:
+            return Choice(False, fits, "since multigrid needs a matrix like diffusion's")
+        if not fits:
+            return Choice(True, fits, f"since factors would take about {needed / 1e9:.1f} GB")
+        ratio = _direct_over_iterative(pencil, model, is_real, columns)
+        return Choice(ratio > 1, fits, f"predicted {max(ratio, 1 / ratio):.1f} times as fast")
+
+    return {is_real: choice(is_real) for is_real in (True, False)}
+
+
+def _direct_over_iterative(pencil: Pencil, model: CostModel, is_real: bool, columns: int) -> float:
+    """The ratio of their times on a typical job: ADI for real shifts, and the rows for complex."""
+    ranks, (direct_pace, multigrid_pace) = pencil.layout.ranks.size, pencil.engine.pace
+    # Shifts, solves and columns. ADI takes fewer steps where it can afford more shifts.
+    direct, iterative = (
+        ((9, 70, 55 * columns), (20, 45 * columns)) if is_real else ((8, 8, 24), (8, 24))
+    )
+    direct_time = model.direct(is_real).of(direct[0], direct[2]) / ranks**0.5
+    if ranks > 1 or not (is_real and pencil.is_symmetric):
+        direct_time += direct[1] * model.mumps_call()
+    iterative_time = model.multigrid(is_real).of(*iterative) / ranks**0.9
+    return direct_time * direct_pace / (iterative_time * multigrid_pace)
+
+
+def _memory_per_rank(ranks: Ranks) -> float:
+    """The least that any rank may use: its share of the node or container, or its own limit."""
+    node = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in map(Path, _CGROUP_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            node = min(node, int(text))
+    own = resource.getrlimit(resource.RLIMIT_AS)[0]
+    share = node / ranks.on_this_node()
+    return min(ranks.gather(share if own == resource.RLIM_INFINITY else min(share, own)))
