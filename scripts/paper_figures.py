@@ -37,7 +37,6 @@ except ImportError as error:
 
 BAND = (0.1, 100.0)
 ORDERS = range(2, 61, 2)
-RANDOM_ORDERS = (2, 10, 20, 30, 40, 50, 60)
 TABLE_ORDERS = (10, 20, 30, 40, 60)
 GRIDS = (50, 200, 1000)
 DRAWS = (5, 20, 100)
@@ -137,8 +136,8 @@ def random_figure(iss: Experiment, best: list[Modes], draws: dict[int, np.ndarra
     axes = error_axes(f"ISS: random draws, mean and middle 50% of {len(draws[DRAWS[0]])} seeds")
     for (points, errors), color in zip(draws.items(), COLORS, strict=True):
         low, high = np.percentile(errors, [25, 75], axis=0)
-        axes.fill_between(RANDOM_ORDERS, low, high, color=color, alpha=0.25, linewidth=0)
-        axes.plot(RANDOM_ORDERS, errors.mean(axis=0), ".-", color=color, label=f"draws of {points}")
+        axes.fill_between(ORDERS, low, high, color=color, alpha=0.25, linewidth=0)
+        axes.plot(ORDERS, errors.mean(axis=0), color=color, label=f"draws of {points}")
     draw_errors(axes, iss, best, "max-error", "black")
     axes.legend()
     return axes.figure
@@ -180,10 +179,10 @@ def save(figure: Figure, file: Path) -> None:
 
 
 def random_errors(iss: Experiment, points: int, seeds: int) -> np.ndarray:
-    """A row for each seed, and a column for each of RANDOM_ORDERS."""
+    """A row for each seed, and a column for each of ORDERS."""
     print(f"Draws of {points}, {seeds} seeds", file=sys.stderr)
     results = (iss.reduce(selection="random", points=points, seed=seed) for seed in range(seeds))
-    return np.array([iss.errors(along(result, RANDOM_ORDERS)) for result in results])
+    return np.array([iss.errors(along(result, ORDERS)) for result in results])
 
 
 def table_row(label: str, orders: Sequence[int], errors: np.ndarray) -> list[str]:
@@ -215,10 +214,7 @@ def main() -> None:
         table_row("balanced truncation", ORDERS, iss.errors(truncated)),
         table_row("max-error", ORDERS, iss.errors(best)),
         table_row(f"grid of {GRIDS[-1]}", ORDERS, iss.errors(grids[GRIDS[-1]])),
-        *(
-            table_row(f"draws of {k}, mean", RANDOM_ORDERS, e.mean(axis=0))
-            for k, e in draws.items()
-        ),
+        *(table_row(f"draws of {k}, mean", ORDERS, e.mean(axis=0)) for k, e in draws.items()),
     ]
     print(markdown(["relative H2 error at order", *map(str, TABLE_ORDERS)], rows))
 

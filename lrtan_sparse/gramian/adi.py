@@ -29,7 +29,8 @@ def adi_step(
 
     For a real model, a complex shift stands for its conjugate too, and everything stays real.
     """
-    V = system.solver.solve(shift, combine(W, Q), tolerance=tolerance)
+    whole = np.array_equal(Q, np.eye(len(Q)))
+    V = system.solver.solve(shift, W if whole else combine(W, Q), tolerance=tolerance)
     width, gain = Q.shape[1], np.sqrt(2 * shift.real)
     if system.is_real and shift.imag:
         # The real form of the two steps, from Benner, Kürschner and Saak (2013).
@@ -42,10 +43,12 @@ def adi_step(
         order = np.arange(2 * width).reshape(2, -1).T.ravel()
         step = Step(S[np.ix_(order, order)], Bs[order], system.C(Z)[:, order])
     else:
-        Z = fed = gain * V
+        Z = fed = np.multiply(V, gain, out=V)
         pole = -shift.real if system.is_real else -shift.conjugate()
         step = Step(pole * np.eye(width), gain * Q.conj().T, system.C(Z))
-    return step, Z, W - combine(system.pencil.E(fed), gain * Q.conj().T)
+    update = system.pencil.E(fed)
+    update = np.multiply(update, gain, out=update) if whole else combine(update, gain * Q.conj().T)
+    return step, Z, np.subtract(W, update, out=update)
 
 
 def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:

@@ -14,6 +14,11 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
 MOST_STATES = 6000  # about 3 GB and several minutes
+_STIFFEST = 1e12  # a Schur form blurs each pole by the rounding of the fastest one
+
+
+class TooStiff(InputError):
+    """The slow poles are lost in the rounding of dense arithmetic."""
 
 
 class DenseGramian:
@@ -41,7 +46,12 @@ def _factor(A: Array, E: Array, B: Array, C: Array, rate: float) -> Factor:
     A, (scale, _) = la.matrix_balance(la.lu_solve(mass, A / rows), permute=False, separate=True)
     whole = StateSpace(A, la.lu_solve(mass, B / rows) / scale[:, None], C * scale).schur
     moduli = abs(whole.poles)
-    spectrum = Spectrum.around(max(moduli.min(), 1e-16 * moduli.max()), moduli.max(), rate)
+    if moduli.max() > _STIFFEST * moduli.min():
+        raise TooStiff(
+            f"reduction.gramian: the poles span more than a factor of {_STIFFEST:g}, which is too "
+            "much for 'dense'. Choose 'adi' or 'auto'."
+        )
+    spectrum = Spectrum.around(moduli.min(), moduli.max(), rate)
     spectrum.refuse_axis(whole.poles)
     unstable, stable = _split(whole)
     return Factor(stable.input_normal(), unstable, None, spectrum, 0.0, "dense")

@@ -27,6 +27,7 @@ class Factor:
     error: float  # the surrogate's estimated H2 error, relative to `norm`
     kind: str
     gave_up: bool = False  # the iteration ran out of steps before it was as accurate as asked
+    inexact: bool = False  # iterative solves were used, so the identities only hold up to `error`
 
     @cached_property
     def norm(self) -> float:
@@ -41,7 +42,7 @@ class Factor:
 
 class Gramian(Protocol):
     def factor(self, accuracy: float) -> Factor:
-        """A factor whose `error` is at most `accuracy`, unless it is final. Collective."""
+        """A factor whose `error` is at most `accuracy`, or else final, or on the way. Collective."""
 
 
 def unstable_norm(part: StateSpace) -> float:

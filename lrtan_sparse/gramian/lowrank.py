@@ -29,19 +29,17 @@ class AdiGramian:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(
-        self, system: System, most_unstable: int, finest: float = FINEST, columns: int | None = None
-    ) -> None:
+    def __init__(self, system: System, most_unstable: int, finest: float = FINEST) -> None:
         """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
         self._system, self._most_unstable, self._finest = system, most_unstable, finest
-        self._most_columns = columns or MOST_COLUMNS
+        self._most_columns = MOST_COLUMNS
         self._spectrum = estimate_spectrum(system)
         log.info("Poles: from %.2g to %.2g rad/s", self._spectrum.slowest, self._spectrum.fastest)
         # With these weights the norm of W is near the one of E⁻¹, in which diffusion never grows.
         self._weights = 1 / np.sqrt(system.pencil.row_sums(1, 0))
         sizes = system.layout.norms(self._weights * system.B)
         self._input_sizes = np.where(sizes > 0, sizes, np.inf)
-        self._real_spectrum = system.pencil.looks_definite
+        self._real_spectrum = system.pencil.looks_elliptic
         self._restart(UnstablePart.none(system))
 
     def _restart(self, unstable: UnstablePart) -> None:
@@ -52,15 +50,17 @@ class AdiGramian:
         self._residuals: list[float] = []  # before each step, and after the last
         self._columns, self._inexact = 0, False
         self._damping = Damping(self._spectrum)
-        # A real spectrum needs Ritz values only in an emergency.
-        width = 8 if self._real_spectrum else 64 if self._system.is_small else 24
+        # A symmetric pencil needs Ritz values only in an emergency.
+        width = 8 if self._system.pencil.looks_definite else 64 if self._system.is_small else 16
         self._space = RitzSpace(self._system, self._weights, width)
         self._set_residual(self._system.B)
         self._mark, self._idle, self._patience = self._residuals[0], 0, _PATIENCE
 
-    def factor(self, accuracy: float) -> Factor:
-        accuracy = max(accuracy, FINEST)
-        if accuracy < self._finest:
+    def factor(self, accuracy: float, most_columns: int | None = None) -> Factor:
+        accuracy, self._most_columns = max(accuracy, FINEST), most_columns or MOST_COLUMNS
+        if accuracy < self._finest and self._inexact and self._error() > self._finest:
+            accuracy = self._finest  # all that the solves so far allow, and it may be enough
+        elif accuracy < self._finest:
             self._finest = max(accuracy / 10, FINEST)
             if self._inexact:  # no later step can make up for earlier solves that were too loose
                 self._restart(self._unstable)
@@ -73,7 +73,14 @@ class AdiGramian:
         log.info("ADI: %d columns, error of the surrogate about %.1e", self._columns, error)
         surrogate = surrogate_of(self._steps, self._system)
         return Factor(
-            surrogate, self._unstable_model, self._W, self._spectrum, error, "adi", error > accuracy
+            surrogate,
+            self._unstable_model,
+            self._W,
+            self._spectrum,
+            error,
+            "adi",
+            gave_up=error > accuracy,
+            inexact=self._inexact,
         )
 
     def _error(self) -> float:
@@ -108,7 +115,7 @@ class AdiGramian:
         """Go through shifts that are optimal for a real spectrum, and see that they deliver."""
         reduction, weakest = accuracy / self._error(), self._damping.weakest
         # The residual is an average over modes, most of which are damped more than the weakest.
-        target = min(3 * reduction * self._residuals[-1], weakest * max(reduction, 0.5))
+        target = min(1.5 * reduction * self._residuals[-1], weakest * max(reduction, 0.5))
         for visit in self._system.ranks.on_root(lambda: self._damping.sweep(target, self._costs)):
             if not self._visit(visit, accuracy):
                 return
@@ -137,7 +144,8 @@ class AdiGramian:
         shift = visit.shift
         if (abs(self._unstable_model.poles - shift) < 1e-3 * shift.real).any():
             shift += 2e-3 * shift.real
-        for _ in range(visit.repeats):
+        start = len(self._steps)
+        while (taken := len(self._steps) - start) < visit.repeats or self._pays(shift, taken):
             try:
                 self._step(shift, accuracy)
             except ShiftError as error:
@@ -153,6 +161,16 @@ class AdiGramian:
                     self._mark, self._real_spectrum = self._residuals[-1], False
                 return False
         return True
+
+    def _pays(self, shift: complex, taken: int) -> bool:
+        """Whether the last step gained more for its work than its whole visit has, on average."""
+        prepare, step = self._costs(shift)
+        if self._real_spectrum or prepare <= step:
+            return False
+        first, previous, last = np.log(np.array(self._residuals)[[-1 - taken, -2, -1]])
+        return bool(
+            previous - last > max(0.05, (first - last) * step / (2 * prepare + taken * step))
+        )
 
     def _step(self, shift: complex, accuracy: float) -> None:
         system = self._system
@@ -184,8 +202,8 @@ class AdiGramian:
 
     def _investigate(self, target: complex | None = None) -> bool:
         """Look for unstable poles, and start again without them if there are any."""
-        if target is None:
-            target = self._modes().suspect()
+        if target is None and (target := self._modes().suspect()) is None:
+            return False
         found = self._unstable.with_poles_near(target, self._spectrum, self._most_unstable)
         if found is self._unstable:
             return False

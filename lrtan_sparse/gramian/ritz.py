@@ -18,11 +18,13 @@ class Modes:
     shares: Array  # the size of each mode's part of the residual
     blurs: Array  # the Ritz residuals, which are about how far the true poles may be
 
-    def suspect(self) -> complex:
-        """The pole to look at first when the residual does not fall."""
-        doubtful = self.poles.real > -1e-3 * abs(self.poles)
+    def suspect(self) -> complex | None:
+        """The likeliest pole on or beyond the axis, to explain a residual that does not fall."""
         sharpness = abs(self.poles) / (abs(self.poles) + 10 * self.blurs)
-        return complex(self.poles[np.argmax(self.shares * sharpness * np.where(doubtful, 1, 1e-3))])
+        weights = self.shares * sharpness * (self.poles.real > -1e-3 * abs(self.poles))
+        if weights.max(initial=0) <= 1e-3 * self.shares.max(initial=0):
+            return None
+        return complex(self.poles[weights.argmax()])
 
 
 class RitzSpace:

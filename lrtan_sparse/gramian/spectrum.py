@@ -41,7 +41,9 @@ class Spectrum:
 
     def refuse_axis(self, poles: Array) -> None:
         """Raise PoleOnAxis if rounding decides on which side of the axis one of the poles is."""
-        on_axis = poles[abs(poles.real) <= _UNDAMPED * abs(poles) + _EPS * self.fastest]
+        # In a stiff model rounding can move a slow pole far, but a pole at 0 has its own test.
+        blur = np.minimum(_EPS * self.fastest, 1e-4 * abs(poles))
+        on_axis = poles[abs(poles.real) <= _UNDAMPED * abs(poles) + blur]
         if len(on_axis):
             raise PoleOnAxis(float(on_axis[abs(on_axis).argmin()].imag))
 

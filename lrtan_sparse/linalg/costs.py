@@ -12,8 +12,9 @@ _FLOP = 1 / 3e10  # in the dense fronts of a factorisation
 _SMALL_FRONTS = 40e-9  # factoring, for each entry of the factor that lies in small fronts
 _SUBSTITUTION = 1.3e-9  # for each entry of the factor and each column
 _MUMPS_CALL = 0.4e-6  # for each unknown: the bookkeeping of one solve by MUMPS
-_HIERARCHY = 60e-9  # building multigrid, for each entry of the matrix
-_ITERATIONS = 30e-9  # an average solve with it, for each entry and each column
+# Building multigrid, and an average solve of one column, for each entry of the matrix. The rows of
+# 3D meshes are longer and their coarse levels smaller, so an entry costs less there.
+_HIERARCHY, _ITERATIONS, _IF_BULKY = 110e-9, 40e-9, 0.6
 _PRODUCTS = 3e-9  # for each entry of the matrix and each column
 _BYTES = 20  # for each entry of the factor, with the solver's workspace
 
@@ -58,8 +59,9 @@ class CostModel:
         )
 
     def multigrid(self, is_real: bool) -> Cost:
-        harder = (1 if self.symmetric else 1.5) * (1 if is_real else 3)
-        return Cost(_HIERARCHY * self.entries, harder * _ITERATIONS * self.entries)
+        harder = (1 if self.symmetric else 1.5) * (1 if is_real else 2)
+        entries = self.entries * (_IF_BULKY if self.bulky else 1)
+        return Cost(_HIERARCHY * entries, harder * _ITERATIONS * entries)
 
     @property
     def handling(self) -> float:

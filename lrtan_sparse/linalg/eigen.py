@@ -55,7 +55,7 @@ def mass_inverse(solver: ShiftedSolver, tolerance: float) -> Operator:
     diagonal, sums = pencil.diagonal("E")[:, None], pencil.row_sums(1, 0)
     if layout.ranks.all(sums.all() and (abs(diagonal) == sums).all()):
         return lambda X: X / diagonal
-    if pencil.is_real and layout.ranks.all((diagonal > 0).all()):
+    if layout.ranks.all((diagonal.real > 0).all() and not diagonal.imag.any()):
         # A random right-hand side has no solution if E is singular.
         probe = np.sqrt(diagonal) * (layout.random(1) - 0.5)
         if _jacobi_cg(pencil, diagonal, probe, 1e-3 / layout.size)[1]:
@@ -74,7 +74,8 @@ def _jacobi_cg(pencil: Pencil, diagonal: Array, X: Array, tolerance: float) -> t
     def dot(U: Array, V: Array) -> float:
         return float(pencil.layout.ranks.sum(np.vdot(U, V).real))
 
-    V, residual, direction = np.zeros_like(X), X.copy(order="F"), X / diagonal
+    direction = X / diagonal
+    V, residual = np.zeros_like(direction), X.astype(direction.dtype)
     size = first_size = dot(residual, direction)
     for _ in range(_MASS_STEPS):
         if size <= tolerance**2 * first_size:

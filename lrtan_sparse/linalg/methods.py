@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrtan_sparse.linalg.blocks import combine
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.seam import Breakdown, Structure
 from lrtan_sparse.model import Array
@@ -42,14 +43,17 @@ def _residual(pencil: Pencil, shift: complex, X: Array, V: Array, transposed: bo
     return residual
 
 
-def _backward_errors(
-    pencil: Pencil, shift: complex, V: Array, residual: Array, transposed: bool
-) -> Array:
+def _sizes(pencil: Pencil, V: Array) -> Array:
+    """The largest entry of each column of a solution, or 1 for a zero column."""
     sizes = pencil.layout.peaks(V)
     if not np.isfinite(sizes).all():
         raise Breakdown("the matrix is singular")
-    scale = pencil.row_sums(*coefficients(shift), transposed)
-    return pencil.layout.peaks(residual / scale) / np.where(sizes > 0, sizes, 1)
+    return np.where(sizes > np.finfo(float).tiny ** 0.9, sizes, 1)
+
+
+def _scaled_peaks(pencil: Pencil, shift: complex, residual: Array, transposed: bool) -> Array:
+    """Divided by the size of the solution, these are its backward errors."""
+    return pencil.layout.peaks(residual / pencil.row_sums(*coefficients(shift), transposed))
 
 
 class Direct:
@@ -67,19 +71,24 @@ class Direct:
             self._counts.factorizations += 1
             self._factors.factor(pencil.combination(*coefficients(shift)))
             self._shift = shift
-        residual = X
+        V = self._substitute(X, transposed)
         for attempt in range(_ATTEMPTS):
-            self._counts.solves += X.shape[1]
-            correction = self._factors.solve(residual, pencil.stored_side(transposed))
-            V: Array = V + correction if attempt else correction  # noqa: F821
-            residual = _residual(pencil, shift, X, V, transposed)
-            if (
-                error := _backward_errors(pencil, shift, V, residual, transposed).max()
-            ) <= _ROUNDING:
+            # A wrong column shows in a generic combination of all, which costs one product.
+            sizes = _sizes(pencil, V)
+            mix = (1 + np.arange(len(sizes)) * np.pi % 1)[:, None] / sizes[:, None]
+            x, v = combine(X, mix), combine(V, mix)
+            residual = _residual(pencil, shift, x, v, transposed)
+            error = _scaled_peaks(pencil, shift, residual, transposed)[0] / np.sqrt(len(sizes))
+            if error <= _ROUNDING or attempt == _ATTEMPTS - 1:
                 break
+            V += self._substitute(_residual(pencil, shift, X, V, transposed), transposed)
         if error > _REFUSE_ABOVE:
             raise Breakdown(f"the solution has a backward error of {error:.1e}")
         return V
+
+    def _substitute(self, X: Array, transposed: bool) -> Array:
+        self._counts.solves += X.shape[1]
+        return self._factors.solve(X, self._pencil.stored_side(transposed))
 
     def close(self) -> None:
         self._factors.close()
@@ -98,16 +107,17 @@ class Iterative:
         pencil, layout = self._pencil, self._pencil.layout
         self._prepare(shift, pencil.stored_side(transposed))
         self._counts.solves += X.shape[1]
-        allowed, residual = tolerance * layout.norms(X), X
+        allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)
         for attempt in range(_ATTEMPTS):
             correction, iterations = self._krylov.solve(residual, 0.1 if attempt else tolerance)
             self._counts.iterations += iterations
-            V: Array = V + correction if attempt else correction  # noqa: F821
+            V = V + correction if attempt else correction
             residual = _residual(pencil, shift, X, V, transposed)
             # The recurrences drift from the true residual, which rounding may keep from falling.
             short = ~(layout.norms(residual) <= 2 * allowed)
             if short.any():
-                short &= _backward_errors(pencil, shift, V, residual, transposed) > _ROUNDING
+                rounding = _ROUNDING * _sizes(pencil, V)
+                short &= _scaled_peaks(pencil, shift, residual, transposed) > rounding
             if not short.any():
                 return V
         raise Breakdown(f"the true residual stays above the tolerance {tolerance:.0e}")

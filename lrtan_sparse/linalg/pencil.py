@@ -11,6 +11,7 @@ from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.seam import Engine, Matrix
 from lrtan_sparse.model import Array
 
+_MILD = 0.25  # A's skew part over its symmetric part, which grows with the cell Péclet number
 _ROUNDING = 1e-14  # assembly leaves a symmetric matrix this far from its transpose, row by row
 
 
@@ -84,10 +85,21 @@ class Pencil:
 
     @cached_property
     def looks_elliptic(self) -> bool:
-        """Whether E and −A are real with positive diagonals, as in diffusion and convection."""
-        return self.is_real and self.layout.ranks.all(
-            (self.diagonal("E") > 0).all() and (self.diagonal("A") < 0).all()
+        """Whether the model is like diffusion, with at most mild convection.
+
+        E and −A are then real with positive diagonals, and A is mostly symmetric.
+        """
+        positive = (
+            self.is_real and (self.diagonal("E") > 0).all() and (self.diagonal("A") < 0).all()
         )
+        if not self.layout.ranks.all(positive):
+            return False
+        if self.is_symmetric:
+            return True
+        x = self.layout.random(1) - 0.5
+        plain, transposed = (self.A(x, side) / self.row_sums(0, 1) for side in (False, True))
+        skew, symmetric = (self.layout.norms(plain + sign * transposed)[0] for sign in (-1, 1))
+        return bool(skew < _MILD * symmetric)
 
     @property
     def looks_definite(self) -> bool:

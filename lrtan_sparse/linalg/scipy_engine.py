@@ -8,10 +8,15 @@ import scipy.sparse.linalg as spla
 
 from lrtan_sparse.linalg.amg import pyamg_cycle
 from lrtan_sparse.linalg.blocks import Layout, in_scalars
-from lrtan_sparse.linalg.seam import MOST_ITERATIONS, Breakdown, Operator, Structure
+from lrtan_sparse.linalg.seam import (
+    MOST_ITERATIONS,
+    RESTARTS,
+    Breakdown,
+    Operator,
+    Structure,
+    basis_size,
+)
 from lrtan_sparse.model import Array
-
-_RESTARTS = 40
 
 
 class ScipyMatrix:
@@ -129,7 +134,12 @@ class ScipyEngine:
         )
         try:
             return spla.eigs(
-                wrapped, count, v0=start[:, 0], ncv=2 * count + 8, tol=tolerance, maxiter=_RESTARTS
+                wrapped,
+                count,
+                v0=start[:, 0],
+                ncv=basis_size(count, tolerance),
+                tol=tolerance,
+                maxiter=RESTARTS,
             )[1]
         except spla.ArpackNoConvergence as partial:
             return partial.eigenvectors

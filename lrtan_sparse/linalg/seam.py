@@ -16,6 +16,12 @@ from lrtan_sparse.model import Array
 Operator = Callable[[Array], Array]
 
 MOST_ITERATIONS = 150  # multigrid that suits the matrix needs a tenth of this
+RESTARTS = 40  # of an eigensolver
+
+
+def basis_size(count: int, tolerance: float) -> int:
+    """Of an eigensolver. It is filled before the first test, so rough answers get a small one."""
+    return 2 * count + (3 if tolerance > 1e-2 else 8)
 
 
 @dataclass(frozen=True)

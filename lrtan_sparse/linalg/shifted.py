@@ -54,14 +54,25 @@ class ShiftedSolver:
         if shift == MASS and self.choices[is_real].iterative:
             self._fall_back(is_real, shift, "E is no mass matrix")
         while True:
+            before = self.counts.iterations
             try:
-                return self._method(is_real).solve(shift, X, transposed, max(tolerance, TIGHTEST))
+                V = self._method(is_real).solve(shift, X, transposed, max(tolerance, TIGHTEST))
+                break
             except Breakdown as reason:
                 self._methods.pop(is_real).close()
                 if is_real and self._definite:  # it only looked so: pivot, or use GMRES
                     self._definite = False
                 else:
                     self._fall_back(is_real, shift, str(reason))
+        iterations = (self.counts.iterations - before) / X.shape[1]
+        if iterations > self.choices[is_real].most_iterations:
+            log.info("Multigrid took %d iterations, so direct solves take over", iterations)
+            self._turn_direct(is_real)
+        return V
+
+    def _turn_direct(self, is_real: bool) -> None:
+        self.release()
+        self.choices[is_real] = replace(self.choices[is_real], iterative=False)
 
     def _fall_back(self, is_real: bool, shift: complex, reason: str) -> None:
         """Turn to direct solves for good, or raise where that is no way out."""
@@ -78,8 +89,7 @@ class ShiftedSolver:
                 f"{self.model.factor_bytes(is_real) / 1e9:.1f} GB, which does not fit. "
                 "Use more nodes, or another solver.preconditioner."
             )
-        self.release()
-        self.choices[is_real] = replace(choice, iterative=False)
+        self._turn_direct(is_real)
         self.notes.append(f"{failure} Direct solves took over.")
         log.info(self.notes[-1])
 
@@ -87,21 +97,23 @@ class ShiftedSolver:
         """Whether changes of the entries by their rounding can make shift E − A singular."""
         pencil, layout = self.pencil, self.pencil.layout
         e, a = coefficients(shift)
-        scale = pencil.row_sums(e, a)
+        scale, size = pencil.row_sums(e, a), np.ones(1)
         if not layout.ranks.all(scale.all() and pencil.row_sums(e, a, True).all()):
             return True
-        try:
-            # A singular system leaves at least 1/√n of a random right-hand side.
-            x = self.solve(shift, scale * layout.random(1), tolerance=1e-2 / np.sqrt(layout.size))
-        except ShiftError as error:
-            if error.singular:
-                return True
-            raise
-        # The second test is the sharp one: it is blind to the units of the states.
-        return bool(
-            layout.peaks(x)[0] > _SINGULAR
-            and layout.peaks(pencil.absolute(e, a, x) / scale)[0] > _SINGULAR
-        )
+        # Two steps towards the spectral radius of |K⁻¹||K|, which is blind to all units.
+        for _ in range(2):
+            try:
+                # A singular system leaves at least 1/√n of a random right-hand side.
+                x = self.solve(shift, scale * layout.random(1), False, 1e-2 / np.sqrt(layout.size))
+            except ShiftError as error:
+                if error.singular:
+                    return True
+                raise
+            if layout.peaks(x / size)[0] < _SINGULAR:
+                return False
+            size = np.maximum(abs(x), np.finfo(float).tiny ** 0.25 * layout.peaks(x))
+            scale = pencil.absolute(e, a, size)
+        return True
 
     def release(self) -> None:
         """Free all factors and hierarchies. The next solve starts with a new analysis."""

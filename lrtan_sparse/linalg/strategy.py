@@ -1,5 +1,6 @@
 """`solver.method: auto`: direct or iterative, for real and for complex shifts separately."""
 
+import math
 import os
 import resource
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from lrtan_sparse.linalg.ranks import Ranks
 SMALL = 10_000  # unknowns: below this every solve is quick, and a direct one is the surest
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_USUAL_ITERATIONS = 25  # no solve takes more where multigrid works as well as predicted
 _SHARE_OF_MEMORY = 0.6  # that one factorisation may take
 
 
@@ -20,6 +22,7 @@ class Choice:
     iterative: bool
     factors_that_fit: int  # into the memory of all ranks together
     reason: str
+    most_iterations: float = math.inf  # in a solve, beyond which direct ones are faster after all
 
     def __str__(self) -> str:
         return f"{'iterative' if self.iterative else 'direct'}, {self.reason}"
@@ -43,7 +46,8 @@ def choose(method: str, pencil: Pencil, model: CostModel, columns: int) -> dict[
         if not fits:
             return Choice(True, fits, f"since factors would take about {needed / 1e9:.1f} GB")
         ratio = _direct_over_iterative(pencil, model, is_real, columns)
-        return Choice(ratio > 1, fits, f"predicted {max(ratio, 1 / ratio):.1f} times as fast")
+        reason = f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
+        return Choice(ratio > 1, fits, reason, _USUAL_ITERATIONS * ratio)
 
     return {is_real: choice(is_real) for is_real in (True, False)}
 

@@ -8,7 +8,7 @@ import numpy as np
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.gramian.choice import choose_gramian
 from lrtan_sparse.gramian.factor import Factor
-from lrtan_sparse.gramian.surrogate import difference
+from lrtan_sparse.gramian.surrogate import difference, distance
 from lrtan_sparse.gramian.unstable import too_many_unstable
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
@@ -17,17 +17,22 @@ from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.exact import corrected, residual_rows
 from lrtan_sparse.reduction.peak import peak
 from lrtan_sparse.reduction.plan import EXACT, Planner, Stage
-from lrtan_sparse.reduction.verify import check_frequencies, evident_error, surrogate_misses
+from lrtan_sparse.reduction.verify import (
+    check_frequencies,
+    evident_error,
+    surrogate_misses,
+    true_response,
+)
 from lrtan_sparse.settings import ReductionSettings
 
 # The surrogate's error as a share of the reduced model's: what we accept, and what we aim for.
 # Small models aim far lower, so that their points do not depend on the surrogate's rounding.
 _TRUSTED = 0.1
-_AIM, _AIM_IF_SMALL = 0.03, 1e-4
+_AIM, _AIM_IF_SMALL = 0.02, 1e-4
+_MOST_OFF_AIM = 2.5
 _FIRST_GUESS, _BEST_GUESS = 1e-3, 1e-7  # of the reduced model's error, where only `order` is set
 _REVISIT = 0.3
 _CHECKS_IF_SMALL = 6
-_CHECK_ACCURACY = 1e-2  # the residual of an iterative check, as a share of the model's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class Approximation:
     norm: float
     doubt: float  # the surrogate's relative error, estimated and checked
     responses: dict[float, Array]  # G − D at the frequencies of the checks
-    peak: tuple[float, float]  # the frequency and size of the last stage's largest error
+    peak: tuple[float, float] | None  # frequency and size of the last stage's error, if known
     gramian: str
     gave_up: bool
     sound: bool = True  # False if the exact rows were tried and had to be given up
@@ -74,7 +79,9 @@ def approximate(system: System, settings: ReductionSettings) -> Approximation:
             return result
         log.info("The surrogate fell short of the true solves, so ADI goes on")
         accuracy = factor.error * min(0.03, aim * error / result.doubt)
-        last_doubt = result.doubt if result.doubt < 1e-6 else np.inf
+        last_doubt = (
+            result.doubt if factor.error < 1e-6 * result.doubt or result.doubt < 1e-6 else np.inf
+        )
 
 
 def _refuse_hopeless(factor: Factor, settings: ReductionSettings) -> None:
@@ -93,8 +100,8 @@ def _plan(
     """The error in sight, and a plan unless the factor is too coarse for that error."""
     saves_work = _solves_exactly(factor, settings) and not system.is_small
     revisit = _REVISIT if saves_work and not settings.follows_paper else 1.0
-    planner = Planner(factor, settings, system.D, revisit)
-    slack = 0.0 if factor.is_final else factor.error * _AIM / aim / _TRUSTED
+    planner = Planner(factor, settings, system.D, revisit, system.layout.size)
+    slack = 0.0 if factor.is_final else factor.error / (_MOST_OFF_AIM * aim)
     if (error := planner.forecast()) < slack:
         return error, None
     stages = planner.stages()
@@ -122,7 +129,8 @@ def _realise(
         rows = residual_rows(system, factor, planned[-1].points)
         stages = ranks.on_root(lambda: corrected(factor, planned, rows))
         # Rows that differ too much from the surrogate's spoil the weights, or even stability.
-        if not (sound := stages[-1].error <= 1.2 * planned[-1].error):
+        same_order = stages[-1].model.order == planned[-1].model.order
+        if not (sound := same_order and stages[-1].error <= 1.2 * planned[-1].error):
             stages = planned
 
     def locate() -> tuple[tuple[float, float], list[float]]:
@@ -133,12 +141,18 @@ def _realise(
         return worst, sorted({worst[0], *check_frequencies(error, _CHECKS_IF_SMALL)})
 
     worst, frequencies = ranks.on_root(locate)
-    tolerance = _CHECK_ACCURACY * stages[-1].error
-    responses = {omega: system.response(complex(0, omega), tolerance) for omega in frequencies}
+    responses = {w: true_response(system, factor, w, stages[-1].error) for w in frequencies}
     system.solver.release()
-    evident = ranks.on_root(
-        lambda: evident_error(factor, compact.poles, rows | surrogate_misses(factor, responses))
-    )
+
+    def judge() -> float:
+        misses = rows | surrogate_misses(factor, responses)
+        # In a very stiff model, the dense work on the compact surrogate loses digits too.
+        rounding = abs(
+            distance(factor.surrogate, stages[-1].model) / factor.norm - stages[-1].error
+        )
+        return max(evident_error(factor, compact.poles, misses), rounding)
+
+    evident = ranks.on_root(judge)
     log.info("Checked at %d frequencies: surrogate within %.1e", len(rows | responses), evident)
     return Approximation(
         stages=stages,

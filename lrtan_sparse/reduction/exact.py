@@ -15,7 +15,8 @@ from lrtan_sparse.reduction.interpolant import Interpolant
 from lrtan_sparse.reduction.plan import Stage
 from lrtan_sparse.reduction.points import Point, merged
 
-_INTERPOLATION = 1e-10  # iterative solves keep the interpolation conditions to about this
+_LOOSEST = 0.03
+_INTERPOLATION = 1e-9  # iterative solves keep the interpolation conditions to this or better
 
 
 def residual_rows(system: System, factor: Factor, points: Sequence[Point]) -> dict[complex, Array]:
@@ -26,7 +27,7 @@ def residual_rows(system: System, factor: Factor, points: Sequence[Point]) -> di
     """
     assert factor.W is not None
     ascending = sorted(merged(points), key=lambda point: abs(point.value))
-    tolerance = min(1e-3, _INTERPOLATION / max(factor.error, _INTERPOLATION))
+    tolerance = min(_LOOSEST, _INTERPOLATION / max(factor.error, _INTERPOLATION))
 
     def rows_at(system: System, W: Array, point: Point) -> Array:
         log.debug("Exact solves: at %.3g rad/s", point.value.imag)

@@ -1,13 +1,15 @@
 """The paper's Algorithm 5 (Jonas and Bamieh, arXiv 2506.03410)."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.reduction.interpolant import Interpolant
 from lrtan_sparse.reduction.points import states_per_direction
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.selection import Selection
+
+_MOST_TRIES = 20  # if so many of the best new frequencies add nothing, only rounding is left
 
 
 def greedy(
@@ -32,7 +34,7 @@ def _extensions(
     size, is_real = current.surrogate.order, current.surrogate.is_real
     # The step that makes the model exact may bring one row too many, which then adds no state.
     room = order - current.order if order < size else size - current.order + 1
-    for omega in frequencies:
+    for omega in islice(frequencies, len(current.points) + _MOST_TRIES):
         if point := set_rank(current, omega, room):
             larger = current.extended(point)
             full = current.order + point.rank * states_per_direction(point.value, is_real)

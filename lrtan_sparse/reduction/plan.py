@@ -20,6 +20,8 @@ from lrtan_sparse.reduction.selection import SELECTIONS, Search
 from lrtan_sparse.settings import ReductionSettings
 
 EXACT = 1e-12  # a relative error that is only rounding
+_STAGNATION = 6  # steps without a better model
+_SLOWING = 0.8  # Hankel singular values fall ever more slowly
 
 
 class _Fit(Protocol):
@@ -53,6 +55,7 @@ class Planner:
     settings: ReductionSettings
     D: Array
     revisit: float
+    size: int  # of the large model, which the surrogate's can exceed
 
     @cached_property
     def _balanced(self) -> StateSpace:
@@ -71,9 +74,8 @@ class Planner:
     @property
     def _order(self) -> int:
         """The most states that the stable part may have."""
-        if self.settings.order is None:
-            return self.compact.order
-        return min(self.settings.order - self.factor.unstable.order, self._balanced.order)
+        most = min(self.settings.order or self.size, self.size) - self.factor.unstable.order
+        return min(most, self._balanced.order)
 
     @property
     def _goal(self) -> float:
@@ -84,27 +86,40 @@ class Planner:
 
     def forecast(self) -> float:
         """About the relative error that the plan will have, from balanced truncation's."""
-        errors = tail_norms(self._balanced.C)
-        return float(
-            max(errors[min(self._order, len(errors) - 1)] / self.factor.norm, self._tolerance)
-        )
+        errors = tail_norms(self._balanced.C) / self.factor.norm
+        order = self.settings.order and self.settings.order - self.factor.unstable.order
+        error = 0.0 if order is None else errors[min(order, len(errors) - 1)]
+        # Beyond the orders that the surrogate resolves, assume that the decay goes on.
+        resolved = np.count_nonzero(errors > 3 * self.factor.error) - 1
+        if order and 4 <= resolved < order:
+            rate = (errors[resolved] / errors[resolved // 2]) ** (1 / (resolved - resolved // 2))
+            error = errors[resolved] * rate ** (_SLOWING * (order - resolved))
+        return float(max(error, self._tolerance))
 
     def stages(self) -> tuple[Stage, ...]:
         """The models from order 0 up to the final one."""
         norm, settings = self.factor.norm, self.settings
         search = Search(self.compact, settings, self.factor.spectrum, self.revisit)
         select, set_rank = SELECTIONS[settings.selection](search), RankRule(settings, self.D)
-        stages = []
+        stages: list[Stage] = []
         for current in greedy(self.compact, select, set_rank, self._order):
             stages.append(Stage.of(current, norm))
             log.debug("Points: order %d, error %.1e", current.order, stages[-1].error)
             if current.error <= max(self._goal, min(EXACT, self._tolerance / 2) * norm):
                 break
+            best = min(range(len(stages)), key=lambda k: stages[k].error)
+            # γ is free of the rounding in the model's own matrices. If it alone falls, that rules.
+            if (
+                len(stages) - best > _STAGNATION
+                and current.gamma < (1e-3 * stages[best].error * norm) ** 2
+            ):
+                del stages[best + 1 :]
+                break
         while not stages[-1].model.is_stable:  # only rounding can put a pole on the axis here
             stages.pop()
-        if settings.refine and (best := self._refined(stages)):
-            stages = [stage for stage in stages if stage.model.order < best.order]
-            stages.append(Stage.of(best, norm))
+        if settings.refine and (refined := self._refined(stages)):
+            stages = [stage for stage in stages if stage.model.order < refined.order]
+            stages.append(Stage.of(refined, norm))
         return tuple(stages)
 
     def _refined(self, stages: Sequence[Stage]) -> Refined | None:

@@ -154,12 +154,10 @@ class ReducedModel:
             raise InputError(f"The run passed through the orders {orders}, but not {order}.")
         *before, stage = found.stages[: orders.index(order) + 1]
         stage = replace(stage, error=distance(found.surrogate, stage.model) / found.norm)
-        stable = stage.model.is_stable
-        worst = peak(difference(found.surrogate, stage.model)) if stable else (np.nan, np.inf)
         return replace(
             self,
             settings={**self.settings, "order": order, "tolerance": None},
-            _found=replace(found, stages=(*before, stage), peak=worst),
+            _found=replace(found, stages=(*before, stage), peak=None),
         )
 
     def __repr__(self) -> str:
@@ -190,11 +188,22 @@ class ReducedModel:
         points = merged(self._found.stages[-1].points)
         return tuple(replace(p, value=p.value + self.settings["shift"]) for p in points)
 
-    @property
+    @cached_property
     def _peak(self) -> tuple[float, float]:
-        frequency, size = self._found.peak
+        if not self._stable_part.is_stable:
+            return np.nan, np.inf
+        found = self._found
+        frequency, size = found.peak or peak(difference(found.surrogate, self._stable_part))
         checked = max(self.checks, key=lambda check: check.error)
         return (checked.frequency, checked.error) if checked.error > size else (frequency, size)
+
+    @property
+    def _only_rounding_is_left(self) -> bool:
+        last = self._found.stages[-1]
+        return (
+            np.sqrt(last.gamma) < 0.1 * last.error * self._found.norm
+            and not self.settings["frequencies"]
+        )
 
     @property
     def _failures(self) -> list[str]:
@@ -206,8 +215,8 @@ class ReducedModel:
                 "very many lightly damped modes. A positive reduction.shift damps them."
             )
         if tolerance is not None and found.error > tolerance:
-            if found.doubt > found.stages[-1].error or self.exact:
-                cause = "the large model's solves are no more accurate than that"
+            if found.doubt > found.stages[-1].error or self.exact or self._only_rounding_is_left:
+                cause = "rounding allows no better"
             elif self.order + 1 >= (self.settings["order"] or np.inf):
                 cause = f"reduction.order allows no more than {self.settings['order']} states"
             else:
@@ -225,7 +234,8 @@ class ReducedModel:
             remarks.append(f"The model is exact at order {self.order}: more states add nothing.")
         elif asked and self.order < asked and self.settings["tolerance"] is None:
             remarks.append(
-                f"The run stopped at order {self.order}, as no further point fits within {asked}."
+                f"The run stopped at order {self.order}, "
+                f"as no further point within the order {asked} improves the model."
             )
         if not self.stable:
             poles = ", ".join(f"{p if p.imag else p.real:.6g}" for p in self.unstable_poles)

@@ -14,6 +14,8 @@ from lrtan_sparse.reduction.interpolant import Interpolant
 from lrtan_sparse.reduction.peak import gains, peak
 from lrtan_sparse.settings import ReductionSettings
 
+_FLAT = 0.5
+
 # A rule gives frequencies for the next step, the best first. The rank rule may pass some over.
 Selection = Callable[[Interpolant], Iterable[float]]
 
@@ -27,11 +29,17 @@ class Search:
     spectrum: Spectrum
     revisit: float = 1.0  # a frequency in use wins if its error is this share of the largest
 
-    @property
+    @cached_property
     def band(self) -> tuple[float, float]:
         """The band on a logarithmic scale, which cannot start at 0."""
         low, high = self.settings.band or (0.0, 2 * self.spectrum.fastest)
-        return low or min(self.spectrum.slowest, high) / 4, high
+        if low:
+            return low, high
+        # With transport, the response turns well below the slowest pole. Go down until it is flat.
+        lows = min(self.spectrum.slowest, high) / 4 / 2.0 ** np.arange(12)
+        values = self.surrogate.response(1j * np.r_[0, lows, np.geomspace(lows[0], high, 50)])
+        turning = gains(values[1 : len(lows)] - values[0]) > _FLAT * gains(values).max()
+        return float(lows[np.flatnonzero(np.r_[True, turning])[-1]]), high
 
     @property
     def zero(self) -> list[float]:

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy.linalg as la
 
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.peak import gains
 
 _SAMPLES = 200
+_DIGITS = 1e-2
 
 
 def check_frequencies(error: StateSpace, count: int) -> list[float]:
@@ -21,6 +24,23 @@ def check_frequencies(error: StateSpace, count: int) -> list[float]:
     omega = omega if error.is_real else np.r_[-omega[::-1], omega]
     mass = np.cumsum(abs(omega) * gains(error.response(1j * omega)) ** 2)
     return [0.0, *omega[mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)].tolist()]
+
+
+def true_response(system: System, factor: Factor, omega: float, error: float) -> Array:
+    """G(jω) − D by a sparse solve, to a small share of the relative `error`. Collective."""
+    s = complex(0, omega)
+    if factor.W is None or factor.inexact or not system.solver.is_iterative(s):
+        return system.response(s, _DIGITS * error)
+    # G − Gs is C (sE − A)⁻¹ W times an all-pass factor, and two digits of that take few iterations.
+    S, Bs, CZ = factor.surrogate.A, factor.surrogate.B, factor.surrogate.C
+    missed = system.C(system.solver.solve(s, factor.W, tolerance=_DIGITS))
+
+    def total() -> Array:
+        states = la.solve(s * np.eye(len(S)) - S, Bs)
+        unstable = factor.unstable.response(np.array([s]))[0]
+        return CZ @ states + missed - missed @ Bs.conj().T @ states + unstable
+
+    return system.ranks.on_root(total)
 
 
 def surrogate_misses(factor: Factor, responses: Mapping[float, Array]) -> dict[complex, Array]:

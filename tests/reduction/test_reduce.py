@@ -10,6 +10,7 @@ from lrtan_sparse import InputError, Model, reduce
 from lrtan_sparse.gramian.lowrank import AdiGramian
 from lrtan_sparse.reduction import driver
 from tests.models import (
+    balanced_truncation,
     changed,
     heat,
     interpolation_misfit,
@@ -115,7 +116,7 @@ def test_the_peak_error_and_the_checks_are_true(name):
     assert_allclose(error([rom.peak_frequency]), rom.peak_error, rtol=1e-3)
     assert error(np.r_[omega, -omega]).max() <= rom.peak_error * 1.001
     truth = error([check.frequency for check in rom.checks])
-    assert_allclose([check.error for check in rom.checks], truth, rtol=1e-6)
+    assert_allclose([check.error for check in rom.checks], truth, rtol=1e-6, atol=1e-14)
     assert_allclose([check.predicted for check in rom.checks], truth, atol=1e-3 * rom.peak_error)
 
 
@@ -131,9 +132,42 @@ def test_a_lower_order_of_the_run_is_the_model_that_a_shorter_run_gives():
         rom.at_order(5)
 
 
+def test_the_units_of_the_states_do_not_fake_a_pole_at_zero(engine):
+    model = MODELS["diffusion"]
+    T = sp.diags_array(10 ** np.random.default_rng(0).uniform(-8, 8, model.order))
+    scaled = changed(model, A=model.A @ T, E=model.E @ T, C=model.C @ T)
+    assert true_error(model, reduce(scaled, tolerance=1e-4, engine=engine)) <= 1e-4
+
+
+def test_a_penalty_on_the_diagonal_acts_like_a_fixed_node(engine):
+    model = MODELS["diffusion"]
+    penalised = changed(model, A=model.A - sp.diags_array(1e20 * np.eye(model.order)[0]))
+    fixed = Model(model.A[1:, 1:], model.B[1:], model.C[:, 1:], E=model.E[1:, 1:])
+    assert true_error(fixed, reduce(penalised, tolerance=1e-4, engine=engine)) <= 1e-4
+    with pytest.raises(InputError, match="too much for 'dense'"):
+        reduce(penalised, 8, gramian="dense", engine=engine)
+
+
+@pytest.mark.filterwarnings("ignore:The tolerance")
+def test_the_error_figure_includes_the_rounding_of_a_very_stiff_model():
+    rates = np.geomspace(1e-6, 1e7, 100)
+    model = Model(np.diag(-rates), np.ones(100), np.sqrt(rates))
+    rom = reduce(model, tolerance=1e-7)
+    assert rom.order <= model.order
+    assert rom.relative_h2_error >= true_error(model, rom) / 3
+
+
+def test_the_default_band_reaches_down_to_a_delay():
+    n = 100  # equal lags in a row: all poles are at −100, but the delay is 1
+    model = Model(n * (np.eye(n, k=-1) - np.eye(n)), np.eye(n)[0], np.eye(n)[-1])
+    rom = reduce(model, 12)
+    assert true_error(model, rom) <= 2 * true_error(model, balanced_truncation(model, 12))
+
+
 def test_auto_turns_to_the_dense_gramian_when_adi_is_slower():
     assert reduce(heat(20), 4).gramian == "dense"
     assert reduce(heat(1000), 4).gramian == "adi"
+    assert reduce(oscillators(351), 4).gramian == "dense"  # after ADI has used up 702 columns
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,14 @@ from petsc4py import PETSc
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
+from lrtan_sparse.linalg.petsc.options import options_set
 from lrtan_sparse.linalg.seam import Breakdown, Structure
 from lrtan_sparse.model import Array
 
 PREFIX = "lrtan_direct_"
 
+# Where CHOLMOD's fronts are this small, it is faster without BLAS, above all in the solves.
+_DEFAULTS = {f"{PREFIX}mat_cholmod_supernodal_switch": 120}
 _SHORT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # values of MUMPS's INFOG(1)
 _MUMPS_REASONS = {-6: "structurally singular", -10: "singular", -13: "out of memory"}
 _MOST_WORKSPACE = 10_000  # ICNTL(14): percent above the analysis's estimate
@@ -67,7 +70,8 @@ class PetscFactorization:
                 self._create()
             self._ksp.setOperators(self._matrix.mat)
             self._ksp.setConvergedReason(0)
-            self._ksp.setUp()
+            with options_set(_DEFAULTS):
+                self._ksp.setUp()
         except PETSc.Error as error:
             return reason_of(error)
         pc = self._ksp.getPC()
@@ -90,7 +94,8 @@ class PetscFactorization:
         pc = ksp.getPC()
         pc.setType(kind)
         pc.setFactorSolverType(package)
-        ksp.setFromOptions()
+        with options_set(_DEFAULTS):
+            ksp.setFromOptions()
         if self._package() == "mumps":
             pc.setFactorSetUpSolverType()
             mumps = pc.getFactorMatrix()

@@ -9,11 +9,10 @@ from slepc4py import SLEPc
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, communicator, interleaved, owned, paired
-from lrtan_sparse.linalg.seam import Operator
+from lrtan_sparse.linalg.seam import RESTARTS, Operator, basis_size
 from lrtan_sparse.model import Array
 
 PREFIX = "lrtan_eigen_"
-_RESTARTS = 40
 
 
 class _Shell:
@@ -58,8 +57,8 @@ def dominant(
         eps.setOperators(mat)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
-        eps.setDimensions(count, 2 * count + 8)
-        eps.setTolerances(tolerance, _RESTARTS)
+        eps.setDimensions(count, basis_size(count, tolerance))
+        eps.setTolerances(tolerance, RESTARTS)
         eps.setFromOptions()
         with owned(mat.createVecRight()) as vector:
             vector.setArray(start[:, 0])

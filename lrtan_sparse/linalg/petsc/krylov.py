@@ -74,7 +74,7 @@ class _Cycle:
 class PetscKrylov:
     def __init__(self, layout: Layout, structure: Structure, preconditioner: str) -> None:
         self._layout, self._structure = layout, structure
-        self._multigrid = Multigrid(layout, preconditioner)
+        self._multigrid = Multigrid(layout, preconditioner, structure.bulky)
         self._ksp = PETSc.KSP().create(communicator(layout))
         self._matrix: Any = None
         self._shell: list[Any] = []  # the Mat and two Vecs around `_Halves`

@@ -103,7 +103,7 @@ class PetscMatrix:
         """An operator on blocks of PETSc's scalars, from one that maps a Vec into a Vec."""
 
         def operator(X: Array) -> Array:
-            Y = np.zeros(X.shape, X.dtype, order="F")
+            Y = np.empty(X.shape, X.dtype, order="F")
             for x, y in zip(np.asfortranarray(X).T, Y.T, strict=True):
                 self._x.placeArray(x)
                 self._y.placeArray(y)
@@ -120,7 +120,7 @@ class PetscMatrix:
         """An operator on blocks of PETSc's scalars, from one that maps a dense Mat into another."""
 
         def operator(X: Array) -> Array:
-            Y = np.zeros(X.shape, X.dtype, order="F")
+            Y = np.empty(X.shape, X.dtype, order="F")
             sizes = (self._sizes, (PETSc.DECIDE, X.shape[1]))
             with (
                 owned(PETSc.Mat().createDense(sizes, array=X, comm=self._comm)) as given,

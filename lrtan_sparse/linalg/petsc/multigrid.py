@@ -18,8 +18,6 @@ _DEFAULTS: dict[str, dict[str, object]] = {
         "pc_hypre_boomeramg_coarsen_type": "HMIS",
         "pc_hypre_boomeramg_interp_type": "ext+i",
         "pc_hypre_boomeramg_P_max": 4,
-        "pc_hypre_boomeramg_agg_nl": 1,
-        "pc_hypre_boomeramg_agg_num_paths": 2,
         "pc_hypre_boomeramg_relax_type_down": "l1-Gauss-Seidel",
         "pc_hypre_boomeramg_relax_type_up": "backward-l1-Gauss-Seidel",
         "pc_hypre_boomeramg_no_CF": True,
@@ -32,6 +30,8 @@ _DEFAULTS: dict[str, dict[str, object]] = {
     },
     "pyamg": {},
 }
+# On 3D meshes the first coarse level is dense, and skipping it halves both.
+_IF_BULKY = {"hypre": {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_agg_num_paths": 2}}
 
 
 def available(name: str) -> str:
@@ -52,9 +52,10 @@ class _PyAmg:
 
 
 class Multigrid:
-    def __init__(self, layout: Layout, name: str) -> None:
+    def __init__(self, layout: Layout, name: str, bulky: bool) -> None:
         self._layout, self._name = layout, name
-        self._defaults = {PREFIX + key: value for key, value in _DEFAULTS[name].items()}
+        defaults = _DEFAULTS[name] | (_IF_BULKY.get(name, {}) if bulky else {})
+        self._defaults = {PREFIX + key: value for key, value in defaults.items()}
         self.matrix: Any = None
         self.pc = PETSc.PC().create(communicator(layout))
         self.pc.setOptionsPrefix(PREFIX)
