@@ -42,7 +42,7 @@ class Factor:
 
 class Gramian(Protocol):
     def factor(self, accuracy: float) -> Factor:
-        """A factor whose `error` is at most `accuracy`, or else final, or on the way. Collective."""
+        """A factor whose `error` is at most `accuracy`, or final, or on the way. Collective."""
 
 
 def unstable_norm(part: StateSpace) -> float:
