@@ -28,7 +28,7 @@ class DirectSolver(Solver):
         # Real and imaginary parts hold A and E on the union of their patterns.
         self._both = sp.csr_array(A + 1j * E)
         self._symmetric = all(abs(M - M.T).max() <= 1e-14 * abs(M).max() for M in (A, E))
-        self._definite = bool(self._symmetric and A.diagonal().max() < 0 < E.diagonal().min())
+        self._definite = bool(A.diagonal().max() < 0 < E.diagonal().min())
         self._bulky = CostModel(
             A.shape[0], self._both.nnz, separator_size(self._both), self._symmetric
         ).bulky

@@ -94,6 +94,8 @@ build_venv() {
     echo "$base $root" >"$venv/base"
     "$python" -P -m pip install --quiet --disable-pip-version-check "${pins[@]}" \
         --editable "$root${extra:+[$extra]}" >&2 || die "pip could not install the packages."
+    # Ranks that start together would each compile the package, and on a read-only node every time.
+    "$python" -m compileall -q "$root/lrtan_sparse" >&2 || true
     if [[ -n $petsc ]]; then
         # Debian's bindings look for these variables when Python starts, after this file is read.
         site=$("$python" -P -c 'import sysconfig; print(sysconfig.get_path("purelib"))')

@@ -59,7 +59,7 @@ class CostModel:
         )
 
     def multigrid(self, is_real: bool) -> Cost:
-        harder = (1 if self.symmetric else 1.5) * (1 if is_real else 2)
+        harder = (1 if self.symmetric else 1.5) * (1 if is_real else 3.5)
         entries = self.entries * (_IF_BULKY if self.bulky else 1)
         return Cost(_HIERARCHY * entries, harder * _ITERATIONS * entries)
 

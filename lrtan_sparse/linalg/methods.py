@@ -6,7 +6,8 @@ import numpy as np
 
 from lrtan_sparse.linalg.blocks import combine
 from lrtan_sparse.linalg.pencil import Pencil
-from lrtan_sparse.linalg.seam import Breakdown, Structure
+from lrtan_sparse.linalg.replicated import Replicated
+from lrtan_sparse.linalg.seam import Breakdown, Factorization, Structure
 from lrtan_sparse.model import Array
 
 MASS = complex(np.inf)  # the shift that stands for E itself
@@ -59,9 +60,14 @@ def _scaled_peaks(pencil: Pencil, shift: complex, residual: Array, transposed: b
 class Direct:
     """Keeps the analysis across shifts, and the factors of the last one."""
 
-    def __init__(self, pencil: Pencil, structure: Structure, counts: Counts) -> None:
+    def __init__(self, pencil: Pencil, structure: Structure, counts: Counts, copies: int) -> None:
         self._pencil, self._counts = pencil, counts
-        self._factors = pencil.engine.factorization(pencil.layout, structure)
+        engine, layout = pencil.engine, pencil.layout
+        self._factors: Factorization = (
+            Replicated(engine, layout, structure, copies)
+            if copies
+            else engine.factorization(layout, structure)
+        )
         self._shift: complex | None = None
 
     def solve(self, shift: complex, X: Array, transposed: bool, tolerance: float) -> Array:

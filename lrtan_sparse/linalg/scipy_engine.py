@@ -82,7 +82,7 @@ class ScipyKrylov:
             return y
 
         def column(b: Array) -> Array:
-            if self._structure.definite:
+            if self._structure.definite and self._structure.symmetric:
                 M = spla.LinearOperator(K.shape, cycle, dtype=K.dtype)
                 x, failed = spla.cg(K, b, rtol=tolerance, maxiter=MOST_ITERATIONS, M=M)
             else:  # preconditioned from the right, so that the residual is the true one

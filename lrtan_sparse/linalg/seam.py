@@ -29,7 +29,7 @@ class Structure:
     """What is known of the matrices that one solver will be given."""
 
     symmetric: bool  # equal to its plain transpose
-    definite: bool  # real, symmetric and expected to be positive definite
+    definite: bool  # real, with a symmetric part that is expected to be positive definite
     bulky: bool  # with the wide separators of a 3D mesh
 
 

@@ -32,7 +32,7 @@ class ShiftedSolver:
         self.pencil, self.model, self.choices = pencil, model, dict(choices)
         self.counts = Counts()
         self.notes: list[str] = []
-        self._definite = pencil.looks_definite
+        self._definite = pencil.looks_elliptic
         self._methods: dict[bool, Direct | Iterative] = {}
 
     def is_iterative(self, shift: complex) -> bool:
@@ -127,6 +127,10 @@ class ShiftedSolver:
         if is_real not in self._methods:
             pencil = self.pencil
             structure = Structure(pencil.is_symmetric, is_real and self._definite, self.model.bulky)
-            kind = Iterative if self.choices[is_real].iterative else Direct
-            self._methods[is_real] = kind(pencil, structure, self.counts)
+            choice = self.choices[is_real]
+            self._methods[is_real] = (
+                Iterative(pencil, structure, self.counts)
+                if choice.iterative
+                else Direct(pencil, structure, self.counts, choice.copies)
+            )
         return self._methods[is_real]

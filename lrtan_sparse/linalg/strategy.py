@@ -23,9 +23,11 @@ class Choice:
     factors_that_fit: int  # into the memory of all ranks together
     reason: str
     most_iterations: float = math.inf  # in a solve, beyond which direct ones are faster after all
+    copies: int = 0  # ranks that each factor the whole matrix, if any do
 
     def __str__(self) -> str:
-        return f"{'iterative' if self.iterative else 'direct'}, {self.reason}"
+        direct = f"direct with the columns on {self.copies} ranks" if self.copies else "direct"
+        return f"{'iterative' if self.iterative else direct}, {self.reason}"
 
 
 def choose(method: str, pencil: Pencil, model: CostModel, columns: int) -> dict[bool, Choice]:
@@ -45,24 +47,33 @@ def choose(method: str, pencil: Pencil, model: CostModel, columns: int) -> dict[
             return Choice(False, fits, "since multigrid needs a matrix like diffusion's")
         if not fits:
             return Choice(True, fits, f"since factors would take about {needed / 1e9:.1f} GB")
-        ratio = _direct_over_iterative(pencil, model, is_real, columns)
+        copies = min(ranks.size, columns) if ranks.size > 1 and fits >= ranks.size else 0
+        shared, replicated = (
+            _direct_over_iterative(pencil, model, is_real, columns, count) for count in (0, copies)
+        )
+        copies, ratio = (copies, replicated) if replicated < shared and is_real else (0, shared)
         reason = f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
-        return Choice(ratio > 1, fits, reason, _USUAL_ITERATIONS * ratio)
+        return Choice(ratio > 1, fits, reason, _USUAL_ITERATIONS * ratio, copies)
 
     return {is_real: choice(is_real) for is_real in (True, False)}
 
 
-def _direct_over_iterative(pencil: Pencil, model: CostModel, is_real: bool, columns: int) -> float:
+def _direct_over_iterative(
+    pencil: Pencil, model: CostModel, is_real: bool, columns: int, copies: int
+) -> float:
     """The ratio of their times on a typical job: ADI for real shifts, and the rows for complex."""
     ranks, (direct_pace, multigrid_pace) = pencil.layout.ranks.size, pencil.engine.pace
-    # Shifts, solves and columns. ADI takes fewer steps where it can afford more shifts.
-    direct, iterative = (
-        ((9, 70, 55 * columns), (20, 45 * columns)) if is_real else ((8, 8, 24), (8, 24))
-    )
-    direct_time = model.direct(is_real).of(direct[0], direct[2]) / ranks**0.5
-    if ranks > 1 or not (is_real and pencil.is_symmetric):
-        direct_time += direct[1] * model.mumps_call()
-    iterative_time = model.multigrid(is_real).of(*iterative) / ranks**0.9
+    shifts, calls, solves = (9, 70, 55 * columns) if is_real else (8, 8, 24)
+    direct = model.direct(is_real)
+    if copies:
+        direct_time = direct.of(shifts, solves / copies)
+    else:
+        direct_time = direct.of(shifts, solves) / ranks**0.5
+    if (ranks > 1 and not copies) or not (is_real and pencil.is_symmetric):
+        direct_time += calls * model.mumps_call()
+    # ADI takes fewer steps where it can afford more shifts.
+    shifts, solves = (20, 45 * columns) if is_real else (shifts, solves)
+    iterative_time = model.multigrid(is_real).of(shifts, solves) / ranks**0.8
     return direct_time * direct_pace / (iterative_time * multigrid_pace)
 
 

@@ -36,7 +36,7 @@ def test_loose_inner_solves_do_not_harm_the_model_or_its_error_figure(name, goal
 @pytest.mark.parametrize("refine", [False, True])
 def test_factors_for_adi_and_multigrid_for_the_rest(refine, engine, monkeypatch):
     monkeypatch.setattr(
-        strategy, "_direct_over_iterative", lambda pencil, model, is_real, _: 0.5 if is_real else 9
+        strategy, "_direct_over_iterative", lambda pencil, model, is_real, *_: 0.5 if is_real else 9
     )
     model = MODELS["convection"]
     rom = reduce(model, tolerance=1e-3, gramian="adi", refine=refine, engine=engine)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from lrtan_sparse.errors import InputError
@@ -14,24 +15,22 @@ from lrtan_sparse.model import Array
 PREFIX = "lrtan_direct_"
 
 # Where CHOLMOD's fronts are this small, it is faster without BLAS, above all in the solves.
-_DEFAULTS = {f"{PREFIX}mat_cholmod_supernodal_switch": 120}
+_DEFAULTS: dict[str, object] = {f"{PREFIX}mat_cholmod_supernodal_switch": 120}
+_WITHOUT_BLAS = 100_000  # unknowns of a 2D mesh, up to which PETSc's own LU keeps up
 _SHORT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # values of MUMPS's INFOG(1)
 _MUMPS_REASONS = {-6: "structurally singular", -10: "singular", -13: "out of memory"}
 _MOST_WORKSPACE = 10_000  # ICNTL(14): percent above the analysis's estimate
 
 
-def _choice(structure: Structure, ranks: int) -> tuple[str, str]:
+def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
     """The fastest factorisation that this build can do, as its type and its package."""
     kind = "cholesky" if structure.symmetric else "lu"
-    alone = ranks == 1
+    alone = layout.ranks.size == 1
+    # Where the fronts are small and no pivoting is needed, others solve much faster than MUMPS.
+    easy = alone and structure.definite and not structure.bulky
     table = [
-        # CHOLMOD's solves are several times faster than MUMPS's where the fronts are small.
-        (
-            "cholesky",
-            "cholmod",
-            "suitesparse",
-            alone and structure.definite and not structure.bulky,
-        ),
+        ("cholesky", "cholmod", "suitesparse", easy and structure.symmetric),
+        ("lu", "petsc", None, easy and layout.size <= _WITHOUT_BLAS),
         (kind, "mumps", "mumps", True),
         ("lu", "umfpack", "suitesparse", alone),
         ("lu", "superlu_dist", "superlu_dist", not alone),
@@ -48,7 +47,7 @@ def _choice(structure: Structure, ranks: int) -> tuple[str, str]:
 class PetscFactorization:
     def __init__(self, layout: Layout, structure: Structure) -> None:
         self._layout, self._structure = layout, structure
-        self._choice = _choice(structure, layout.ranks.size)
+        self._choice = _choice(structure, layout)
         self._matrix: Any = None
         self._ksp: Any = None
 
@@ -94,6 +93,8 @@ class PetscFactorization:
         pc = ksp.getPC()
         pc.setType(kind)
         pc.setFactorSolverType(package)
+        if package == "petsc":  # whose test for a zero pivot is absolute by default
+            pc.setFactorPivot(zeropivot=np.finfo(float).tiny)
         with options_set(_DEFAULTS):
             ksp.setFromOptions()
         if self._package() == "mumps":

@@ -104,7 +104,7 @@ class PetscKrylov:
         ksp.setOptionsPrefix(PREFIX)
         ksp.setOperators(mat)
         # The flexible kind of GMRES needs no cycle at its end, which counts when there are few.
-        ksp.setType("cg" if self._structure.definite else "fgmres")
+        ksp.setType("cg" if self._structure.definite and self._structure.symmetric else "fgmres")
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(atol=np.finfo(float).tiny, divtol=1e10, max_it=MOST_ITERATIONS)
         ksp.getPC().setType("python")
