@@ -129,19 +129,27 @@ class Ranks:
     def split(self, group: int) -> Iterator["Ranks"]:
         """The ranks that name the same group."""
         comm = self.comm.Split(group, self.rank)
-        yield Ranks(comm)
+        try:
+            yield Ranks(comm)
+        except (InputError, SolverError):  # all ranks meet these, and freeing is collective
+            comm.Free()
+            raise
         comm.Free()
 
     def on_this_node(self) -> int:
         """The number of ranks that share this rank's memory and cores."""
+        return len(self.gather_on_node(None))
+
+    def gather_on_node(self, value: T) -> list[T]:
+        """The small value of every rank on this rank's node."""
         if self.size == 1:
-            return 1
+            return [value]
         from mpi4py import MPI
 
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
-        count = node.Get_size()
+        values = node.allgather(value)
         node.Free()
-        return count
+        return values
 
     def abort(self, status: int) -> None:
         """End all ranks from this one, where the others cannot be told. Not collective."""

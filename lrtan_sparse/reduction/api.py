@@ -83,7 +83,7 @@ def reduce_share(
     """Reduce the model whose rows `get_share` hands to each rank. Collective."""
     start = time.perf_counter()
     engine = choose_engine(solver, ranks)
-    with limited_threads(), engine.configured():
+    with limited_threads(ranks), engine.configured():
         with engine.stage("lrtan: model"):
             system = _open(get_share, engine, ranks, settings, solver.method)
         with system:
