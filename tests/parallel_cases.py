@@ -3,14 +3,13 @@
 As a program it runs them all, and each rank pickles what it got into the folder of its argument.
 """
 
-import pickle
-import sys
-from pathlib import Path
+from contextlib import contextmanager
 
 import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse import InputError, Model, reduce
+from tests.recording import record
 
 
 def matrices(kind):
@@ -49,6 +48,8 @@ CASES = {
         for gramian in ("adi", "dense")
     },
 }
+ITERATIVE = "symmetric", "nonsymmetric", "complex"
+PRECONDITIONERS = "hypre", "gamg", "pyamg"
 
 
 def outcome(model, **settings):
@@ -56,7 +57,7 @@ def outcome(model, **settings):
         result = reduce(Model(**model), **settings)
     except InputError as error:
         return str(error)
-    names = *"ABC", "relative_h2_error", "ranks", "engine", "versions"
+    names = *"ABC", "relative_h2_error", "ranks", "engine", "versions", "counts", "notes"
     found = {name: getattr(result, name) for name in names}
     return found | {"points": [point.value for point in result.points]}
 
@@ -77,15 +78,22 @@ def distributed(M, comm, lopsided=False, kind="aij"):
     return matrix.convert(kind)
 
 
-def with_petsc(model, comm, layouts):
+@contextmanager
+def pending_message(comm):
+    """A message of the caller's is under way, and must be neither taken nor overtaken."""
+    sent, found = comm.isend("the caller's", (comm.rank + 1) % comm.size), {}
+    yield found
+    found["intact"] = comm.recv(source=(comm.rank - 1) % comm.size) == "the caller's"
+    sent.wait()
+
+
+def with_petsc(model, comm, layouts, **settings):
     """The outcome with some PETSc matrices, and whether they and `comm` stayed as they were."""
     own = {name: distributed(model[name], comm, **layout) for name, layout in layouts.items()}
     copies = {name: M.copy() for name, M in own.items()}
-    # A message of the caller's is under way, and must be neither taken nor overtaken.
-    sent = comm.isend("the caller's", (comm.rank + 1) % comm.size)
-    found = outcome(model | own, **ADI)
-    intact = comm.recv(source=(comm.rank - 1) % comm.size) == "the caller's"
-    sent.wait()
+    with pending_message(comm) as message:
+        found = outcome(model | own, **ADI, **settings)
+    intact = message["intact"]
     for name, M in own.items():
         intact &= M.getType() == copies[name].getType()
         copies[name].axpy(-1, M)
@@ -113,14 +121,37 @@ def library_cases(world):
     yield "differing", outcome(own, **ADI)
 
 
-if __name__ == "__main__":
+def refusals(world):
     from mpi4py import MPI
 
-    def end_all_ranks(*exception):
-        sys.__excepthook__(*exception)
-        MPI.COMM_WORLD.Abort(1)
+    model = matrices("nonsymmetric")
+    with pending_message(world) as found:
+        found |= outcome(model, **ADI)
+    yield "SciPy matrices", found
+    # The same values in the same order, but in another column.
+    C = sp.csr_array(([1.0], [min(world.rank, 1)], [0, 1]), (1, 47))
+    yield "differing indices", outcome(model | {"C": C}, **ADI)
+    yield "differing settings", outcome(model, **ADI, seed=world.rank)
+    yield "no communicator", outcome(model, **ADI, comm=MPI.COMM_NULL)
 
-    sys.excepthook = end_all_ranks
-    found = {name: outcome(matrices(kind), **settings) for name, (kind, settings) in CASES.items()}
-    found |= library_cases(MPI.COMM_WORLD)
-    Path(sys.argv[1], f"{MPI.COMM_WORLD.rank}.pickle").write_bytes(pickle.dumps(found))
+
+def iterative_cases(world):
+    for preconditioner in PRECONDITIONERS:
+        settings = {"method": "iterative", "preconditioner": preconditioner}
+        for case in ITERATIVE:
+            kind, plain = CASES[case]
+            yield f"{case}, {preconditioner}", outcome(matrices(kind), **plain, **settings)
+        layouts = {"A": {"lopsided": True}, "E": {}}
+        found = with_petsc(matrices("nonsymmetric"), world, layouts, **settings)
+        yield f"lopsided, {preconditioner}", found
+
+
+def all_cases(world):
+    for name, (kind, settings) in CASES.items():
+        yield name, outcome(matrices(kind), **settings)
+    for cases in library_cases, refusals, iterative_cases:
+        yield from cases(world)
+
+
+if __name__ == "__main__":
+    record(all_cases)

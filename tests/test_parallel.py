@@ -1,6 +1,5 @@
 """The same models on 1, 2 and 3 ranks, on both builds of PETSc, and on the SciPy engine."""
 
-import pickle
 from functools import cache
 
 import numpy as np
@@ -8,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
-from tests import parallel_cases
-from tests.parallel_cases import CASES, matrices, outcome
+from tests import launch, parallel_cases
+from tests.parallel_cases import CASES, ITERATIVE, PRECONDITIONERS, matrices, outcome
+from tests.recording import recorded
 
 # The trapezoidal rule in log ω, on both half axes. It serves unstable models too.
 HALF_AXIS = np.geomspace(1e-6, 1e8, 400)
@@ -57,12 +57,10 @@ def assert_as_accurate(found, case):
     params=[(build, ranks) for build in ("real", "complex") for ranks in (1, 2, 3)],
     ids=lambda param: f"{param[0]}-{param[1]}",
 )
-def by_rank(request, mpi_python, tmp_path_factory):
+def by_rank(request, tmp_path_factory):
     """What each rank got in one launch of all cases."""
     (build, ranks), folder = request.param, tmp_path_factory.mktemp("ranks")
-    done = mpi_python([parallel_cases.__file__, folder], ranks, build, timeout=120)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stderr
-    found = [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
+    found = recorded(parallel_cases, folder, ranks, build)
     assert found[0]["symmetric"]["versions"]["petsc_scalars"] == build
     return found
 
@@ -117,3 +115,38 @@ def test_matrices_must_not_differ_between_ranks(by_rank):
             assert_as_accurate(found["differing"], "symmetric")
         else:
             assert found["differing"].startswith("The ranks passed different matrices")
+
+
+def test_a_pending_message_survives_the_dealing_of_scipy_matrices(by_rank):
+    for found in by_rank:
+        assert_as_accurate(found["SciPy matrices"], "nonsymmetric")
+        assert found["SciPy matrices"]["intact"]
+
+
+@pytest.mark.parametrize(("case", "what"), [("indices", "matrices"), ("settings", "settings")])
+def test_small_differences_between_ranks_are_refused(by_rank, case, what):
+    for found in by_rank:
+        if len(by_rank) == 1:
+            assert found[f"differing {case}"]["ranks"] == 1
+        else:
+            assert found[f"differing {case}"].startswith(f"The ranks passed different {what}")
+
+
+def test_the_null_communicator_is_refused(by_rank):
+    for found in by_rank:
+        assert found["no communicator"].startswith("comm must be a communicator")
+
+
+@pytest.mark.parametrize("preconditioner", PRECONDITIONERS)
+@pytest.mark.parametrize("case", [*ITERATIVE, "lopsided"])
+def test_iterative_solves_are_as_good_as_direct_ones(by_rank, case, preconditioner):
+    found, direct = by_rank[0][f"{case}, {preconditioner}"], by_rank[0][case]
+    if preconditioner == "hypre" and isinstance(found, str):
+        assert "this PETSc has no hypre" in found
+        if direct["versions"]["petsc_scalars"] == "real":
+            launch.unavailable(found)
+        return
+    kind = "nonsymmetric" if case == "lopsided" else case
+    assert true_error(kind, found) == pytest.approx(true_error(kind, direct), rel=0.05)
+    assert found["notes"] == direct["notes"]
+    assert found["counts"].factorizations == 0 < found["counts"].iterations

@@ -31,6 +31,13 @@ def rows_in(layout: Layout, M: Any, first: int) -> Any:
     return sent(M, overlaps(first, layout.ranks.gather((layout.first, layout.count))), layout.ranks)
 
 
+def looked_up(layout: Layout, values: Array, places: Array) -> Array:
+    """`whole[places]`, for a vector of which each rank has only its own rows as `values`."""
+    ranks, (wanted, back) = layout.ranks, np.unique(places, return_inverse=True)
+    asked = ranks.exchange(np.split(wanted, wanted.searchsorted(ranks.gather(layout.first)[1:])))
+    return np.concatenate(ranks.exchange([values[rows - layout.first] for rows in asked]))[back]
+
+
 def transposed_rows(layout: Layout, M: Any) -> Any:
     """The layout's rows of Mᵀ, for a CSR array whose rows are spread in rank order."""
     columns = sp.csc_array(M)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.distribute import Share
-from lrtan_sparse.linalg.exchange import sent, transposed_rows
+from lrtan_sparse.linalg.exchange import looked_up, sent, transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
 from lrtan_sparse.linalg.strategy import SMALL
@@ -35,17 +35,20 @@ def partitioned(share: Share, engine: Engine, ranks: Ranks) -> Share:
     counts = np.array(ranks.gather(np.bincount(owners, minlength=ranks.size)))
     starts = np.cumsum(counts.T).reshape(counts.shape).T - counts
     parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]
-    numbers = np.empty(layout.count, share.A.indices.dtype)
+    numbers = np.empty(layout.count, np.int32 if layout.size < 2**31 else np.int64)
     for start, part in zip(starts[ranks.rank], parts, strict=True):
         numbers[part] = start + np.arange(len(part))
-    numbers = np.concatenate(ranks.gather(numbers))
 
     def renumbered(M: Any) -> Any:
-        M = sent(M, parts, ranks)
-        return sp.csr_array((M.data, numbers[M.indices], M.indptr), M.shape).sorted_indices()
+        columns = looked_up(layout, numbers, M.indices)
+        M = sent(sp.csr_array((M.data, columns, M.indptr), M.shape), parts, ranks)
+        M.sort_indices()
+        return M
 
-    A, E = renumbered(share.A), renumbered(share.E)
-    after = _outside(A, Layout.of(ranks, A.shape[0]))
+    A = renumbered(share.A)
+    if (after := _outside(A, Layout.of(ranks, A.shape[0]))) >= before:
+        return share
+    E = renumbered(share.E)
     log.info("Partition: %.1f%% of A couples ranks, down from %.1f%%", 100 * after, 100 * before)
     return replace(share, A=A, E=E, B=sent(share.B, parts, ranks), Ct=sent(share.Ct, parts, ranks))
 

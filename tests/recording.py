@@ -1,0 +1,27 @@
+"""Many cases in one MPI launch: a program records what each rank got, and tests read it."""
+
+import pickle
+import sys
+from pathlib import Path
+
+from tests import launch
+
+
+def record(cases):
+    """Pickle the pairs of name and outcome from `cases(world)` into the program's folder."""
+    from mpi4py import MPI
+
+    def end_all_ranks(*exception):
+        sys.__excepthook__(*exception)
+        MPI.COMM_WORLD.Abort(1)
+
+    sys.excepthook = end_all_ranks
+    found = dict(cases(MPI.COMM_WORLD))
+    Path(sys.argv[1], f"{MPI.COMM_WORLD.rank}.pickle").write_bytes(pickle.dumps(found))
+
+
+def recorded(program, folder, ranks, build="real"):
+    """Launch a module that calls `record`, and return each rank's outcomes."""
+    done = launch.mpi_python(["-m", program.__name__, folder], ranks, build, timeout=120)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stdout + done.stderr
+    return [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
