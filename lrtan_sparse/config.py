@@ -13,6 +13,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
 from lrtan_sparse.formats.load import check_paths, load_model
+from lrtan_sparse.formats.parallel import load_share
+from lrtan_sparse.linalg.distribute import Share, share_from_root
+from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.model import Model
 from lrtan_sparse.schema import ConfigPath, Section
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
@@ -101,6 +104,20 @@ def model_of(config: Config, path: Path) -> Model:
             raise InputError(f"{path}: model.mesh: {message}") from None
         starts_with_key = message.startswith(tuple(MeshSettings.model_fields))
         raise InputError(f"{path}: model{'.' if starts_with_key else ': '}{message}") from None
+
+
+def share_of_config(config: Config, path: Path, ranks: Ranks) -> Share:
+    """This rank's rows of that model. Collective."""
+    if isinstance(config.model, FileSettings):
+        return load_share({key: file for key, file in config.model if file is not None}, ranks)
+    return share_from_root(lambda: model_of(config, path), ranks)
+
+
+def with_petsc_options(config: Config, options: Mapping[str, str]) -> Config:
+    """The config with more options, which win over its own."""
+    added = SolverSettings.parse({"petsc_options": options}).petsc_options
+    merged = {"petsc_options": config.solver.petsc_options | added}
+    return config.model_copy(update={"solver": config.solver.model_copy(update=merged)})
 
 
 def read_config(path: Path) -> Config:

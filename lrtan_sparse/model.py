@@ -39,11 +39,13 @@ class Model:
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
         given = {"A": A, "B": B, "C": C} | ({} if E is None else {"E": E})
-        matrices = {name: _matrix(name, M) for name, M in given.items()}
+        matrices = {name: as_matrix(name, M) for name, M in given.items()}
         shapes = {name: _shape(M) for name, M in matrices.items()}
-        _check_shapes(shapes)  # before a wrong size can cost any memory
-        matrices = {name: M if is_petsc(M) else _entries(name, M) for name, M in matrices.items()}
-        matrices["D"] = _feedthrough(D, shapes["C"][0], shapes["B"][1])
+        check_shapes(shapes)  # before a wrong size can cost any memory
+        matrices = {
+            name: M if is_petsc(M) else checked_entries(name, M) for name, M in matrices.items()
+        }
+        matrices["D"] = feedthrough(D, shapes["C"][0], shapes["B"][1])
         for name in "ABCDE":
             object.__setattr__(self, name, matrices.get(name))
 
@@ -69,14 +71,14 @@ def is_petsc(M: Any) -> bool:
     return hasattr(M, "getOwnershipRange") and hasattr(M, "getValuesCSR")
 
 
-def check_finite(name: str, M: Any, first_row: int = 0) -> None:
+def check_finite(name: str, M: Any, first_row: int = 0, first_column: int = 0) -> None:
     """Refuse NaN and infinity, naming the first one's place as counted from 1."""
     if np.isfinite(M.data if sp.issparse(M) else M).all():
         return
     entries = sp.coo_array(M)
     k = np.flatnonzero(~np.isfinite(entries.data))[0]
     kind = "NaN" if np.isnan(entries.data[k]) else "an infinite value"
-    row, column = first_row + entries.row[k] + 1, entries.col[k] + 1
+    row, column = first_row + entries.row[k] + 1, first_column + entries.col[k] + 1
     raise MatrixError(
         f"{name} holds {kind} in row {row}, column {column}. All entries must be finite.", name
     )
@@ -86,7 +88,7 @@ def _shape(M: Any) -> tuple[int, int]:
     return M.getSize() if is_petsc(M) else M.shape
 
 
-def _matrix(name: str, M: Any) -> Any:
+def as_matrix(name: str, M: Any) -> Any:
     """M as a matrix of numbers, with two dimensions."""
     if is_petsc(M):
         return M
@@ -108,7 +110,7 @@ def _matrix(name: str, M: Any) -> Any:
     return M if M.ndim == 2 else M.reshape((-1, 1) if name == "B" else (1, -1))
 
 
-def _entries(name: str, M: Any) -> Any:
+def checked_entries(name: str, M: Any) -> Any:
     """A copy of M in double precision, and real unless an entry has an imaginary part."""
     dtype = complex if M.dtype.kind == "c" else float
     # Integers become floats before anything sums duplicate entries, where they would overflow.
@@ -125,7 +127,7 @@ def _entries(name: str, M: Any) -> Any:
     return M.real.copy() if M.dtype.kind == "c" and not has_imaginary_part else M
 
 
-def _check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
+def check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
     n, columns = shapes["A"]
     if n != columns or n == 0:
         raise MatrixError(f"A is {n} by {columns}, but it must be square and not empty.", "A")
@@ -142,10 +144,10 @@ def _check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
             raise MatrixError(f"{name} is empty, but it needs {layout}.", name)
 
 
-def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
+def feedthrough(D: Any, outputs: int, inputs: int) -> Array:
     if is_petsc(D):
         raise MatrixError("D is small and the same on every rank: pass it as a NumPy array.", "D")
-    M: Any = np.zeros((0, 0)) if D is None else _matrix("D", D)
+    M: Any = np.zeros((0, 0)) if D is None else as_matrix("D", D)
     # MATLAB users write [] or 0 for "no feedthrough", whatever its size.
     if 0 in M.shape or (M.shape == (1, 1) and M.sum() == 0):
         return np.zeros((outputs, inputs))
@@ -157,5 +159,5 @@ def _feedthrough(D: Any, outputs: int, inputs: int) -> Array:
             f"it must be {outputs} by {inputs}.",
             "D",
         )
-    M = _entries("D", M)
+    M = checked_entries("D", M)
     return M.toarray() if sp.issparse(M) else M

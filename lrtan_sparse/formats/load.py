@@ -1,13 +1,13 @@
 """Reading a model from one file, or from a file for each matrix."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.formats import matfile, matrix_market
+from lrtan_sparse.formats import matfile, matrix_market, petsc_binary
 from lrtan_sparse.model import MatrixError, Model
 from lrtan_sparse.progress import log
 
@@ -15,7 +15,11 @@ PathLike = str | os.PathLike[str]
 
 # A format is a module with `recognises(head)`, `names(path)` and `read(path, name)`. It raises
 # ValueError for a damaged file, and InputError where it has more to say.
-_FORMATS = {"MAT-file (version 5)": matfile, "Matrix Market file": matrix_market}
+_FORMATS = {
+    "MAT-file (version 5)": matfile,
+    "Matrix Market file": matrix_market,
+    "PETSc binary file": petsc_binary,
+}
 _UNSUPPORTED = {
     b"MATLAB 7.3": "MAT-files of version 7.3 are not supported. Save it with -v7.",
     b"# Created by Octave": "Octave's text format is not supported. Save it with -v7.",
@@ -33,32 +37,58 @@ def load_model(
     D: PathLike | None = None,
     E: PathLike | None = None,
 ) -> Model:
-    """Read a model from one MAT-file, or from a Matrix Market file or MAT-file for each matrix.
+    """Read a model from one MAT-file, or from a file for each matrix.
 
-    Formats are recognised by their content. The call is not collective: it reads the whole model.
+    MAT-files, Matrix Market files and PETSc binary files are recognised by their content.
+    The call is not collective: it reads the whole model.
     """
     given = zip(("file", *_NAMES), (file, A, B, C, D, E), strict=True)
     paths = {key: _path(key, value) for key, value in given if value is not None}
-    check_paths(paths)
-    if "file" in paths:
-        whole = _File(paths["file"])
-        sources = {name: (whole, key) for name, key in _variables_of_model(whole).items()}
-    else:
-        files = {name: _File(path) for name, path in paths.items()}
-        sources = {name: (one, _variable_of_matrix(one, name)) for name, one in files.items()}
-    matrices = {name: source.read(key) for name, (source, key) in sources.items()}
-    if "E" in matrices and matrices["E"].shape == (0, 0):  # MATLAB's [] for the identity
-        del matrices["E"]
-    try:
+    sources = Sources(paths)
+    matrices = sources.read(sources.files)
+    with sources.blamed():
         model = Model(**matrices)
-    except MatrixError as error:
-        source, key = sources[error.name]
-        alias = "" if key in ("", error.name) else f" {error.name} is the variable '{key}' here."
-        raise InputError(f"{source.path}: {error}{alias}") from None
-    for name, (source, key) in sources.items():
-        if key not in ("", name):
-            log.info("%s: %s is the variable '%s'", source.path, name, key)
+    sources.log_remarks()
     return model
+
+
+class Sources:
+    """The file and the variable of each matrix of a model."""
+
+    def __init__(self, paths: Mapping[str, Path]) -> None:
+        check_paths(paths)
+        if "file" in paths:
+            whole = File(paths["file"])
+            self._keys = _variables_of_model(whole)
+            self.files = dict.fromkeys(self._keys, whole)
+        else:
+            self.files = {name: File(path) for name, path in paths.items()}
+            self._keys = {name: _variable_of_matrix(one, name) for name, one in self.files.items()}
+
+    def read(self, names: Iterable[str]) -> dict[str, Any]:
+        matrices = {name: self.files[name].read(self._keys[name]) for name in names}
+        if "E" in matrices and matrices["E"].shape == (0, 0):  # MATLAB's [] for the identity
+            del matrices["E"]
+        return matrices
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A fault in a matrix gets the name of its file."""
+        try:
+            yield
+        except MatrixError as error:
+            key = self._keys[error.name]
+            alias = (
+                "" if key in ("", error.name) else f" {error.name} is the variable '{key}' here."
+            )
+            raise InputError(f"{self.files[error.name].path}: {error}{alias}") from None
+
+    def log_remarks(self) -> None:
+        for name, file in self.files.items():
+            if (key := self._keys[name]) not in ("", name):
+                log.info("%s: %s is the variable '%s'", file.path, name, key)
+            if (stored := file.header()) and not stored.is_last:
+                log.warning("%s: %s is the first object, and the rest is skipped", file.path, name)
 
 
 def check_paths(keys: Collection[str]) -> None:
@@ -82,19 +112,25 @@ def _path(key: str, value: object) -> Path:
     return Path(os.path.expanduser(text))
 
 
-class _File:
+class File:
     """A file in one of the formats. All its errors name it."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._title = path, "file"
-        with self._blamed():
+        with self.blamed():
             with path.open("rb") as file:
                 self._title = _format_of(file.read(256))
             self.names: list[str] = _FORMATS[self._title].names(path)
 
     def read(self, name: str) -> Any:
-        with self._blamed():
+        with self.blamed():
             return _FORMATS[self._title].read(self.path, name)
+
+    def header(self) -> petsc_binary.Stored | None:
+        """What a PETSc binary file holds, or None for any other format."""
+        with self.blamed():
+            is_binary = _FORMATS[self._title] is petsc_binary
+            return petsc_binary.Stored.at(self.path) if is_binary else None
 
     def find(self, name: str) -> str | None:
         """A name in lower case stands in only where the capital one is absent."""
@@ -105,7 +141,7 @@ class _File:
         return InputError(f"{self.path}: there is no matrix {name}. The file holds: {holdings}.")
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def blamed(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -130,7 +166,7 @@ def _format_of(head: bytes) -> str:
     raise InputError(f"{found}. Expected a {' or a '.join(_FORMATS)}.")
 
 
-def _variables_of_model(file: _File) -> dict[str, str]:
+def _variables_of_model(file: File) -> dict[str, str]:
     if file.names == [""]:
         raise InputError(
             f"{file.path}: this file holds one matrix. Give a path for each of A, B and C."
@@ -151,7 +187,7 @@ def _variables_of_model(file: _File) -> dict[str, str]:
     return found
 
 
-def _variable_of_matrix(file: _File, name: str) -> str:
+def _variable_of_matrix(file: File, name: str) -> str:
     if key := file.find(name):
         return key
     if len(file.names) != 1:

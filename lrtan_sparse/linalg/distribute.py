@@ -43,11 +43,27 @@ def share_from_root(load: Callable[[], Model], ranks: Ranks) -> Share:
         separator = separator_size(model.A if model.A.nnz >= E.nnz else E)
 
     def share(rank: int) -> Share:
-        rows = slice(n * rank // ranks.size, n * (rank + 1) // ranks.size)
-        A, E, B, Ct = (M if ranks.size == 1 else M[rows] for M in whole)
-        return Share(A, E, _dense(B), _dense(Ct), model.D, separator)
+        rows = own_rows(n, rank, ranks.size)
+        A, E, B, Ct = (M if ranks.size == 1 else M[rows.start : rows.stop] for M in whole)
+        return Share(A, E, dense(B), dense(Ct), model.D, separator)
 
     return ranks.scatter(share)
+
+
+def own_rows(size: int, rank: int, ranks: int) -> range:
+    """A rank's rows when they are dealt evenly."""
+    return range(size * rank // ranks, size * (rank + 1) // ranks)
+
+
+def dealt(M: Any, size: int, ranks: Ranks) -> Any:
+    """This rank's rows of a matrix of `size` rows that only rank 0 passes. Collective."""
+    M = _by_rows(M)
+
+    def part(rank: int) -> Any:
+        rows = own_rows(size, rank, ranks.size)
+        return M[rows.start : rows.stop].copy()
+
+    return ranks.scatter(part)
 
 
 def share_of(model: Model, ranks: Ranks) -> Share:
@@ -66,7 +82,7 @@ def share_of(model: Model, ranks: Ranks) -> Share:
     A = _rows("A", model.A, layout)
     E = _rows("E", sp.eye_array(n, format="csr") if model.E is None else model.E, layout)
     B, Ct = _rows("B", model.B, layout), _rows("C", model.C, layout, transposed=True)
-    return Share(A, E, _dense(B), _dense(Ct), model.D, None)
+    return Share(A, E, dense(B), dense(Ct), model.D, None)
 
 
 def _rows(name: str, M: Any, layout: Layout, transposed: bool = False) -> Any:
@@ -98,5 +114,5 @@ def _by_rows(M: Any) -> Any:
     return sp.csr_array(M) if sp.issparse(M) else M
 
 
-def _dense(M: Any) -> Array:
+def dense(M: Any) -> Array:
     return np.asfortranarray(M.toarray() if sp.issparse(M) else M)

@@ -156,7 +156,7 @@ def test_a_public_model_has_its_published_response(shared, name):
         ("slicot/MNA_1.mat", "there is no matrix C"),
         ("formats/tiny_system_with_x0.mat", "version 7.3"),
         ("formats/g20.rua", "unknown or not supported"),
-        ("formats/ns-real-int32-float64", "unknown or not supported"),
+        ("formats/ns-real-int32-float64", "Give a path for each of A, B and C"),
     ],
 )
 def test_public_files_out_of_scope_are_refused(shared, file, message):

@@ -1,0 +1,128 @@
+"""PETSc's binary files: a sparse Mat, a dense Mat or a Vec, whole or a range of rows at a time.
+
+A file is big-endian. After the class id, a Vec has its length and its values. A Mat has its numbers
+of rows, columns and entries, then the length of each row, the column of each entry, and the values.
+A dense Mat has −1 for the number of entries, and then only its values, row by row.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.model import Array
+
+_VEC, _MAT = 1211214, 1211216
+_CLASS_IDS = range(1211211, 1211300)
+_DENSE = -1
+
+
+def recognises(head: bytes) -> bool:
+    return _index_size(head) is not None
+
+
+def names(path: Path) -> list[str]:
+    return [""]
+
+
+def read(path: Path, name: str) -> Any:
+    stored = Stored.at(path)
+    lengths = stored.row_lengths(range(stored.shape[0]))
+    stored.check_total(int(lengths.sum()))
+    M = stored.rows(lengths, 0)
+    return M[:, 0] if stored.is_vector else M
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The first object of a file, which is the one that MatLoad or VecLoad would read."""
+
+    path: Path
+    shape: tuple[int, int]  # a Vec is one column
+    entries: int
+    is_vector: bool
+    is_sparse: bool
+    is_last: bool
+    index: str
+    scalar: str
+    values_at: int
+
+    @classmethod
+    def at(cls, path: Path) -> "Stored":
+        """Reads only the header, and holds it against the size of the file."""
+        with path.open("rb") as file:
+            size = _index_size(file.read(8)) or 4
+            index, end = f">i{size}", file.seek(0, os.SEEK_END)
+        kind, rows = _numbers(path, index, 0, 2).tolist()
+        if kind not in (_MAT, _VEC):
+            raise InputError("this PETSc binary file starts with neither a Mat nor a Vec.")
+        columns, count = (
+            _numbers(path, index, 2 * size, 2).tolist() if kind == _MAT else (1, _DENSE)
+        )
+        if min(rows, columns, count + 1) < 0:
+            raise ValueError("its header holds a negative size")
+        is_sparse = count != _DENSE
+        entries = count if is_sparse else rows * columns
+        start = size * ((4 if kind == _MAT else 2) + is_sparse * (rows + entries))
+        # The header does not name the scalars, but only one type ends where an object should.
+        for scalar in ">f8", ">c16":
+            stop = start + entries * np.dtype(scalar).itemsize
+            if stop == end or (
+                stop + size <= end and int(_numbers(path, index, stop, 1)[0]) in _CLASS_IDS
+            ):
+                flags = kind == _VEC, is_sparse, stop == end
+                return cls(path, (rows, columns), entries, *flags, index, scalar, start)
+        raise ValueError(
+            f"it has {end} bytes, but {rows} rows with {entries} entries in double precision take "
+            f"{start + 8 * entries}, or {start + 16 * entries} if they are complex"
+        )
+
+    def row_lengths(self, rows: range) -> Array:
+        if not self.is_sparse:
+            return np.broadcast_to(self.shape[1], len(rows))
+        lengths = self._indices(rows.start, len(rows))
+        if ((lengths < 0) | (lengths > self.entries)).any():
+            raise ValueError("the length of a row does not fit its header")
+        return lengths
+
+    def check_total(self, entries: int) -> None:
+        """The lengths of all rows must add up before any row can be found."""
+        if entries != self.entries:
+            raise ValueError(f"it announces {self.entries} entries, but its rows have {entries}")
+
+    def rows(self, lengths: Array, before: int) -> Any:
+        """The rows of these lengths that follow the first `before` entries."""
+        count, shape = int(lengths.sum()), (len(lengths), self.shape[1])
+        start = self.values_at + before * np.dtype(self.scalar).itemsize
+        values = _numbers(self.path, self.scalar, start, count)
+        if not self.is_sparse:
+            return values.reshape(shape)
+        columns = self._indices(self.shape[0] + before, count)
+        if columns.min(initial=0) < 0 or columns.max(initial=-1) >= shape[1]:
+            raise ValueError(f"it has an entry outside its {shape[1]} columns")
+        kind = np.int32 if max(count, *self.shape) < 2**31 else np.int64
+        starts = np.r_[0, np.cumsum(lengths)].astype(kind)
+        return sp.csr_array((values, columns.astype(kind, copy=False), starts), shape)
+
+    def _indices(self, first: int, count: int) -> Array:
+        """Some of the integers between the header and the values."""
+        return _numbers(self.path, self.index, (4 + first) * np.dtype(self.index).itemsize, count)
+
+
+def _index_size(head: bytes) -> int | None:
+    """The class id is as wide as all other integers."""
+    return next((n for n in (4, 8) if int.from_bytes(head[:n], "big") in _CLASS_IDS), None)
+
+
+def _numbers(path: Path, kind: str, position: int, count: int) -> Array:
+    """Numbers from the file, in this machine's byte order."""
+    numbers = np.fromfile(path, kind, count, offset=position)
+    if len(numbers) < count:
+        raise ValueError(f"it ends after {path.stat().st_size} bytes")
+    if numbers.dtype.isnative:
+        return numbers
+    return numbers.byteswap(inplace=True).view(numbers.dtype.newbyteorder())
