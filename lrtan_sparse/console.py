@@ -69,11 +69,14 @@ def showing_progress() -> Iterator[None]:
 def summary(result: ReducedModel, folder: Path) -> str:
     ranks = f"{result.ranks} rank{'s' * (result.ranks > 1)}"
     counts = result.counts
+    work = f"{counts.factorizations} factorisations and {counts.solves} solves"
+    if counts.hierarchies:
+        work += f", {counts.hierarchies} multigrid hierarchies and {counts.iterations} iterations"
     rows = {
         "Order": f"{result.order}, {'stable' if result.stable else 'UNSTABLE'}",
         "Relative H2 error": f"{result.relative_h2_error:.2e}",
         "Peak error": f"{result.peak_error:.2e} at {result.peak_frequency:.4g} rad/s",
-        "Work": f"{counts.factorizations} factorisations and {counts.solves} solves",
+        "Work": work,
         "Time": f"{result.seconds:.1f} s, engine {result.engine}, {ranks}",
         "Written": f"rom.mat and result.json in {folder}",
     }

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import time
 import traceback
@@ -10,15 +11,18 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
-from lrtan_sparse.config import model_of, read_config
+from lrtan_sparse.config import Config, read_config, share_of_config, with_petsc_options
 from lrtan_sparse.console import say, showing_progress, summary
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.formats.output import prepare_folder, write_result
-from lrtan_sparse.linalg.distribute import share_from_root
-from lrtan_sparse.linalg.ranks import Ranks, launched_as
+from lrtan_sparse.linalg.ranks import Ranks, hasten_lone_start, launched_as
 from lrtan_sparse.reduction.api import reduce_share
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
+
+# No option of PETSc's has one letter, and -1e-3 and -inf are values.
+_OPTION = re.compile(r"-(?!inf(inity)?$)[a-z][a-z_]", re.I)
+_SWITCH = re.compile(r"--|-[a-z]\d*$", re.I)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,27 +55,45 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _config_path(arguments: Sequence[str] | None) -> Path | None:
-    """None once the help has been printed."""
-    parser = _Parser(prog="python -m lrtan_sparse.run", description="Reduce a sparse model.")
+def _request(arguments: Sequence[str] | None) -> tuple[Path, Config] | None:
+    """The config and its path, or None once the help has been printed."""
+    parser = _Parser(
+        prog="python -m lrtan_sparse.run",
+        usage="%(prog)s [-h] config [-petsc_option [value] ...]",
+        description="Reduce a sparse model.",
+        epilog="PETSc options, such as -log_view, follow the config and win over those in it.",
+    )
     parser.add_argument("config", type=Path, help="a YAML file that names the model and the goal")
+    own, options = _split(sys.argv[1:] if arguments is None else arguments)
     try:
-        return parser.parse_args(arguments).config
+        path = parser.parse_args(own).config
     except SystemExit:
         return None
+    return path, with_petsc_options(read_config(path), options)
+
+
+def _split(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Our own arguments, and PETSc's options with their values. A flag has the value ""."""
+    own, options, name = [], {}, None
+    for word in words:
+        if _OPTION.match(word):
+            name, options[word] = word, ""
+        elif name and not _SWITCH.match(word):
+            options[name], name = word, None
+        else:
+            own.append(word)
+            name = None
+    return own, options
 
 
 def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
-    if (path := ranks.on_root(lambda: _config_path(arguments))) is None:
+    if (request := ranks.on_root(lambda: _request(arguments))) is None:
         return 0
-    config = ranks.on_root(lambda: read_config(path))
+    path, config = request
     ranks.on_root(lambda: prepare_folder(config.output))
     with showing_progress() if ranks.rank == 0 else nullcontext():
         result = reduce_share(
-            lambda: share_from_root(lambda: model_of(config, path), ranks),
-            config.reduction,
-            config.solver,
-            ranks,
+            lambda: share_of_config(config, path, ranks), config.reduction, config.solver, ranks
         )
     ranks.on_root(lambda: write_result(config.output, result, config.model_dump(mode="json")))
     ranks.on_root(lambda: say(summary(result, config.output)))
@@ -85,7 +107,8 @@ def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
 
 def _unexpected(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return f"Out of memory. Use more nodes, or a machine with more memory. {error}".strip()
+        advice = "Try solver.method: iterative, more nodes, or a machine with more memory."
+        return f"Out of memory. {advice} {error}".strip()
     place = traceback.extract_tb(error.__traceback__)[-1]
     return (
         f"Unexpected {type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "
@@ -100,4 +123,5 @@ def _complain(message: object) -> None:
 if __name__ == "__main__":
     # PETSc's handler would abort at a closed pipe, and at a hang-up even under nohup.
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
+    hasten_lone_start()
     sys.exit(main())

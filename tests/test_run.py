@@ -135,6 +135,8 @@ def test_bad_input_gives_status_2_and_one_message(job, python, case, ranks):
     [
         ([], "required: config. usage: "),
         (["a.yaml", "b.yaml"], "unrecognized arguments: b.yaml"),
+        (["a.yaml", "-log_view", "-n", "2"], "unrecognized arguments: -n 2"),
+        (["-log_view", "a.yaml"], "required: config. usage: "),
         (["absent.yaml"], "absent.yaml: cannot read this config: No such file"),
         (["."], "cannot read this config: Is a directory"),
     ],

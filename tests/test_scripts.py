@@ -105,6 +105,12 @@ def test_mpi_gets_only_the_switches_that_apply(machine, ranks, user, switches):
     assert machine.calls[-1] == f"mpiexec.openmpi --quiet {switches} {command}"
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_petsc_options_reach_the_command(machine, ranks):
+    assert machine.run("-n", ranks, "c.yaml", "-log_view", "-lrtan_x", "-1").returncode == 0
+    assert machine.calls[-1].endswith("-m lrtan_sparse.run c.yaml -log_view -lrtan_x -1")
+
+
 @pytest.mark.parametrize("arguments", ["", "-n", "-n 2", "-n 0 c.yaml", "-n c.yaml"])
 def test_wrong_arguments_install_nothing(machine, arguments):
     done = machine.run(*arguments.split(), MISSING="openmpi-bin")

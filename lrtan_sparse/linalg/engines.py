@@ -1,6 +1,8 @@
 """Choosing the engine and the processes that it runs on."""
 
+import os
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from lrtan_sparse.errors import InputError
@@ -18,7 +20,7 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
             for reason, holds in (
                 (f"{ranks.size} ranks need PETSc", ranks.size > 1),
                 ("solver.engine is 'petsc'", settings.engine == "petsc"),
-                ("solver.petsc_options need PETSc", settings.petsc_options),
+                ("PETSc options need PETSc", settings.petsc_options),
                 (
                     f"'{settings.preconditioner}' needs PETSc",
                     settings.preconditioner in ("hypre", "gamg"),
@@ -36,7 +38,7 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
             )
         return ScipyEngine()
     try:
-        return _petsc_engine(settings)
+        return _petsc_engine(settings, ranks)
     except ImportError as error:
         if not needs_petsc:
             return ScipyEngine()
@@ -46,19 +48,35 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
         ) from None
 
 
-def _petsc_engine(settings: SolverSettings) -> Engine:
-    import petsc4py
+def _petsc_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
     from mpi4py import MPI  # noqa: F401  Starts MPI first, so that it outlives PETSc.
 
-    options = settings.petsc_options
-    if options and "petsc4py.PETSc" not in sys.modules:  # some, such as log_view, only work now
-        words = [word for name, value in options.items() for word in (f"-{name}", value) if word]
-        petsc4py.init(["lrtan_sparse", *words])
+    options, early = settings.petsc_options, {}
+    if "petsc4py.PETSc" not in sys.modules:  # some options, such as log_view, only work now
+        early = {name: value for name, value in options.items() if not name.startswith("lrtan_")}
+    if early:
+        _start_petsc(early, ranks)
     from lrtan_sparse.linalg.petsc.engine import PetscEngine
+    from lrtan_sparse.linalg.petsc.options import keep_process_options
 
-    return PetscEngine(
-        settings.preconditioner, {name: value or None for name, value in options.items()}
-    )
+    kept = ranks.gather(keep_process_options(early))[0]
+    rest = {name: value or None for name, value in options.items() if name not in kept}
+    return PetscEngine(settings.preconditioner, rest, ranks)
+
+
+def _start_petsc(options: Mapping[str, str], ranks: Ranks) -> None:
+    import petsc4py
+
+    file = options.get("options_file")
+    if file is not None and not ranks.on_root(lambda: os.path.isfile(file)):
+        raise InputError(f"-options_file: there is no file '{file}'.")
+    words = [word for name, value in options.items() for word in (f"-{name}", value) if word]
+    try:
+        petsc4py.init(["lrtan_sparse", *words])
+    except RuntimeError:
+        if ranks.size > 1:  # the others may be waiting inside PETSc
+            raise
+        raise InputError(f"PETSc cannot start with the options {' '.join(words)}.") from None
 
 
 def ranks_for(comm: Any, matrix: Any) -> Ranks:

@@ -1,7 +1,7 @@
 """The PETSc engine's side of the seam."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import mpi4py
@@ -14,9 +14,12 @@ from lrtan_sparse.linalg.petsc import eigen, multigrid
 from lrtan_sparse.linalg.petsc.direct import PetscFactorization
 from lrtan_sparse.linalg.petsc.krylov import PetscKrylov
 from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, owned
-from lrtan_sparse.linalg.petsc.options import options_set
+from lrtan_sparse.linalg.petsc.options import options_set, was_read
+from lrtan_sparse.linalg.petsc.rehearsal import PARTITIONING_PREFIX, rehearse
+from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Operator, Structure
 from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
 
 if PETSc.RealType(0).itemsize != 8:
     raise ImportError("this PETSc is not built for double precision")
@@ -27,13 +30,25 @@ _MULTIGRID_PACE = {"hypre": 1.0, "gamg": 2.0, "pyamg": 4.0}
 class PetscEngine:
     name = "petsc"
 
-    def __init__(self, preconditioner: str, options: Mapping[str, object]) -> None:
+    def __init__(self, preconditioner: str, options: Mapping[str, object], ranks: Ranks) -> None:
+        self._ranks = ranks
         self._preconditioner, self._options = multigrid.available(preconditioner), options
         # Complex scalars double the work on real matrices, for both kinds of solver alike.
         self.pace = (1.0, _MULTIGRID_PACE[self._preconditioner])
 
-    def configured(self) -> AbstractContextManager[None]:
-        return options_set(self._options, override=True)
+    @contextmanager
+    def configured(self) -> Iterator[None]:
+        with options_set(self._options, override=True):
+            rehearse(self, self._ranks)
+        with options_set(self._options, override=True):  # anew, so that none counts as read
+            yield
+            read = self._ranks.gather(set(filter(was_read, self._options)))
+        unread = [f"-{name}" for name in self._options if not any(name in some for some in read)]
+        if unread and self._ranks.rank == 0:
+            log.warning(
+                "PETSc never read %s: misspelt, or meant for a solver that did not run",
+                ", ".join(unread),
+            )
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -63,7 +78,7 @@ class PetscEngine:
             owned(PETSc.MatPartitioning().create(communicator(layout))) as partitioning,
             owned(PETSc.IS()) as owners,
         ):
-            partitioning.setOptionsPrefix("lrtan_")
+            partitioning.setOptionsPrefix(PARTITIONING_PREFIX)
             partitioning.setAdjacency(matrix.mat)
             partitioning.setType(package)
             partitioning.setFromOptions()

@@ -1,9 +1,12 @@
 """PETSc's options database: our defaults give way to whatever the user has set."""
 
-from collections.abc import Iterator, Mapping
+import ctypes
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from petsc4py import PETSc
+
+_READ_AT_EXIT = ("log_", "options_", "malloc_", "memory_", "objects_", "citations")
 
 
 @contextmanager
@@ -13,11 +16,39 @@ def options_set(values: Mapping[str, object], override: bool = False) -> Iterato
     before = {name: database.getString(name) for name in values if database.hasName(name)}
     ours = [name for name in values if override or name not in before]
     for name in ours:
+        database.delValue(name)  # which also forgets that it was read
         database.setValue(name, values[name])
     try:
         yield
     finally:
         for name in ours:
             database.delValue(name)
+        for name in ours:
             if name in before:
                 database.setValue(name, before[name] or None)
+
+
+def option_names() -> list[str]:
+    """In lower case, since PETSc ignores the difference."""
+    return [name.lower() for name in PETSc.Options().getAll()]
+
+
+def was_read(name: str) -> bool:
+    """Whether PETSc has looked at an option on this rank. True where that cannot be found out."""
+    try:  # petsc4py 3.18 does not wrap this function
+        ask = ctypes.CDLL(PETSc.__file__).PetscOptionsUsed
+    except (OSError, AttributeError):
+        return True
+    used = ctypes.c_int(0)
+    return bool(ask(None, name.encode(), ctypes.byref(used)) or used.value)
+
+
+def keep_process_options(names: Iterable[str]) -> set[str]:
+    """Of the options that PETSc was just started with, keep those about the whole process."""
+    kept = set()
+    for name in names:
+        if was_read(name) or name.lower().startswith(_READ_AT_EXIT):
+            kept.add(name)
+        else:
+            PETSc.Options().delValue(name)
+    return kept
