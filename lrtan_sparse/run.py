@@ -15,7 +15,7 @@ from lrtan_sparse.config import Config, read_config, share_of_config, with_petsc
 from lrtan_sparse.console import say, showing_progress, summary
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.formats.output import prepare_folder, write_result
-from lrtan_sparse.linalg.ranks import Ranks, hasten_lone_start, launched_as
+from lrtan_sparse.linalg.ranks import Ranks, hasten_start, launched_as
 from lrtan_sparse.reduction.api import reduce_share
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
@@ -123,5 +123,7 @@ def _complain(message: object) -> None:
 if __name__ == "__main__":
     # PETSc's handler would abort at a closed pipe, and at a hang-up even under nohup.
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
-    hasten_lone_start()
+    # CHOLMOD starts four threads whatever the limits in force, unless OpenMP has this one.
+    os.environ.setdefault("OMP_THREAD_LIMIT", os.environ.get("OMP_NUM_THREADS") or "1")
+    hasten_start()
     sys.exit(main())

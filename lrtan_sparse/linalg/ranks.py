@@ -30,11 +30,17 @@ def launched_as() -> tuple[int, int]:
     return 0, 1
 
 
-def hasten_lone_start() -> None:
-    """Spare a lone process Open MPI's daemon and its search for networks, a quarter of a second."""
-    if not any(size in os.environ for _, size in _LAUNCHERS):
+def hasten_start() -> None:
+    """Spare a run on one node Open MPI's search for networks, and a lone process its daemon.
+
+    That is a quarter of a second, or a tenth of a small job.
+    """
+    size = os.environ.get("OMPI_COMM_WORLD_SIZE")
+    if not any(name in os.environ for _, name in _LAUNCHERS):
         for name, value in ("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self"):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
+    elif size and size == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE"):
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
 
 
 class Ranks:

@@ -1,4 +1,4 @@
-"""Direct solves that share out the columns, for matrices that are too easy to share out the rows."""
+"""Direct solves that share out the columns, where sharing out the rows does not pay."""
 
 from typing import Any
 

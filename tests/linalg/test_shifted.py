@@ -5,7 +5,10 @@ from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, SolverError, reduce
 from lrtan_sparse.linalg import strategy
+from lrtan_sparse.linalg.engines import choose_engine
+from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.shifted import ShiftError
+from lrtan_sparse.settings import SolverSettings
 from tests.models import changed, heat, normal, opened, oscillators
 
 DIFFUSION = heat(14, 2)
@@ -57,6 +60,18 @@ def test_a_matrix_that_only_looks_definite_is_solved_all_the_same(engine):
     with opened(Model(A, np.ones(3), np.ones(3)), engine) as system:
         assert system.pencil.looks_definite
         assert_allclose(system.solver.solve(0j, np.eye(3)), la.inv(-A), atol=1e-14)
+
+
+def test_mumps_gets_more_workspace_when_it_runs_out(engine):
+    # Tiny diagonal entries delay most pivots, which the analysis cannot foresee.
+    A = heat(30, 2, wind=10).A.tolil()
+    A.setdiag(1e-9)
+    model = Model(A, np.ones(A.shape[0]), np.ones(A.shape[0]))
+    tight = {"lrtan_direct_mat_mumps_icntl_14": "1", "lrtan_direct_mat_mumps_icntl_6": "0"}
+    solver = SolverSettings(engine=engine, petsc_options=tight if engine == "petsc" else {})
+    with choose_engine(solver, Ranks()).configured(), opened(model, engine) as system:
+        V = system.solver.solve(0j, system.B)
+    assert la.norm(A @ V + 1) <= 1e-12 * la.norm(V)
 
 
 def test_a_wrong_solution_is_never_returned(engine, monkeypatch):

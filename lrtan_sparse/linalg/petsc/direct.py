@@ -19,7 +19,7 @@ _DEFAULTS: dict[str, object] = {f"{PREFIX}mat_cholmod_supernodal_switch": 120}
 _WITHOUT_BLAS = 100_000  # unknowns of a 2D mesh, up to which PETSc's own LU keeps up
 _SHORT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # values of MUMPS's INFOG(1)
 _MUMPS_REASONS = {-6: "structurally singular", -10: "singular", -13: "out of memory"}
-_MOST_WORKSPACE = 10_000  # ICNTL(14): percent above the analysis's estimate
+_MOST_WORKSPACE = 1_000_000  # ICNTL(14): percent above the analysis's estimate
 
 
 def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
@@ -48,6 +48,7 @@ class PetscFactorization:
     def __init__(self, layout: Layout, structure: Structure) -> None:
         self._layout, self._structure = layout, structure
         self._choice = _choice(structure, layout)
+        self._workspace: dict[str, object] = {}
         self._matrix: Any = None
         self._ksp: Any = None
 
@@ -60,7 +61,8 @@ class PetscFactorization:
             if self._package() != "mumps" or not self._more_workspace():
                 self.close()
                 raise Breakdown(failure)
-            self._matrix.update(K)  # marks the matrix as changed, so that PETSc factors again
+            self._ksp.destroy()  # after an error, PETSc does not call this MUMPS instance again
+            self._ksp = None
 
     def _attempt(self) -> str:
         """Factor the stored matrix. Returns the reason of a failure, or nothing."""
@@ -69,7 +71,7 @@ class PetscFactorization:
                 self._create()
             self._ksp.setOperators(self._matrix.mat)
             self._ksp.setConvergedReason(0)
-            with options_set(_DEFAULTS):
+            with options_set(_DEFAULTS), options_set(self._workspace, override=True):
                 self._ksp.setUp()
         except PETSc.Error as error:
             return reason_of(error)
@@ -113,7 +115,7 @@ class PetscFactorization:
         margin = mumps.getMumpsIcntl(14)
         if mumps.getMumpsInfog(1) not in _SHORT_OF_WORKSPACE or margin > _MOST_WORKSPACE:
             return False
-        mumps.setMumpsIcntl(14, 2 * max(margin, 20))
+        self._workspace = {f"{PREFIX}mat_mumps_icntl_14": 3 * max(margin, 20)}
         return True
 
     def solve(self, X: Array, transposed: bool) -> Array:

@@ -8,7 +8,14 @@ from slepc4py import SLEPc
 
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, communicator, interleaved, owned, paired
+from lrtan_sparse.linalg.petsc.matrix import (
+    COMPLEX_BUILD,
+    communicator,
+    interleaved,
+    owned,
+    paired,
+    reason_of,
+)
 from lrtan_sparse.linalg.seam import RESTARTS, Operator, basis_size
 from lrtan_sparse.model import Array
 
@@ -63,9 +70,13 @@ def dominant(
         with owned(mat.createVecRight()) as vector:
             vector.setArray(start[:, 0])
             eps.setInitialSpace(vector)
-            eps.solve()
-        basis = np.zeros((layout.count, eps.getConverged()), PETSc.ScalarType, order="F")
-        for k, vector in enumerate(eps.getInvariantSubspace() if basis.shape[1] else []):
+            try:
+                eps.solve()
+            except PETSc.Error as error:
+                shell.failure = shell.failure or SolverError(f"SLEPc failed: {reason_of(error)}.")
+        found = 0 if shell.failure else eps.getConverged()
+        basis = np.zeros((layout.count, found), PETSc.ScalarType, order="F")
+        for k, vector in enumerate(eps.getInvariantSubspace() if found else []):
             with owned(vector):
                 basis[:, k] = vector.getArray(readonly=True)
     if shell.failure:
