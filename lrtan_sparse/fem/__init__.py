@@ -1,1 +1,1 @@
-"""Finite element models: a Gmsh mesh and a few settings in, a `Model` out."""
+"""Finite element models: a mesh and a few settings in, sparse matrices out."""

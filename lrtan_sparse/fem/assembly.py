@@ -1,85 +1,93 @@
-"""From mesh settings to the model E x' = A x + B u, y = C x."""
+"""From mesh settings to the matrices of a model, whole or in rows for each rank."""
 
-from collections.abc import Iterable, Mapping
-from itertools import combinations
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.fem.mesh import Mesh
-from lrtan_sparse.fem.msh import read_mesh
-from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
-from lrtan_sparse.fem.space import Space
+from lrtan_sparse.fem.integrals import Integrals
+from lrtan_sparse.fem.places import Place
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Rayleigh
+from lrtan_sparse.fem.unknowns import Unknowns, number_unknowns
 from lrtan_sparse.model import Array, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Assembled:
+    """One rank's rows of a model. The sparse `matrices` have global columns.
+
+    They are A and E of E x' = A x + B u, y = C x, or else M, K and damping of
+    M q'' + damping q' + K q = B u, y = C q + Cv q'.
+    """
+
+    size: int  # unknowns in all, fixed ones removed
+    matrices: dict[str, Any]
+    B: Array
+    Ct: Array
+    Cvt: Array | None  # None in a first-order model
+    input_names: tuple[str, ...]
+    output_names: tuple[str, ...]
 
 
 def assemble(settings: MeshSettings) -> Model:
     """Read the mesh and assemble the model, in this process alone."""
-    mesh = read_mesh(settings.mesh)
-    _check_materials(mesh, settings.materials)
-    facets = {name: mesh.boundary(name, "boundaries") for name in settings.boundaries}
-    _check_disjoint("boundaries", facets, f"facets of {mesh.path}")
+    rows = assemble_rows(settings)
+    return Model(rows.matrices["A"], rows.B, rows.Ct.T, E=rows.matrices["E"])
 
-    space = Space(mesh)
-    discretise = PHYSICS[settings.physics].discretise
-    A, E, fixed = discretise(space, settings.materials, settings.boundaries)
-    free = np.setdiff1d(np.arange(A.shape[0]), fixed)
-    if not free.size:
-        raise InputError(
-            f"boundaries: every node of {mesh.path} is fixed, so no unknown is left. "
-            "Refine the mesh, or fix fewer boundaries."
-        )
+
+def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Assembled:
+    """Assemble the rows from size·rank//ranks to size·(rank + 1)//ranks, without communication.
+
+    Every rank reads and checks the whole mesh. The numbering does not depend on `ranks`.
+    """
+    if not 0 <= rank < ranks:
+        raise ValueError(f"There is no rank {rank} among {ranks}.")
+    physics = PHYSICS[settings.physics]
+    unknowns = number_unknowns(settings, ranks)
+    size = len(unknowns.free)
+    rows = unknowns.free[size * rank // ranks : size * (rank + 1) // ranks]
 
     # A unit load spread evenly over a place has the same weights as the mean over that place.
-    B = _weights(space, "inputs", settings.inputs)[:, free].T
-    C = _weights(space, "outputs", settings.outputs)[:, free]
-    for name, share in zip(settings.inputs, abs(B).sum(axis=0), strict=True):
-        if share < 1e-9:
-            raise InputError(
-                f"inputs.{name}: all its nodes are fixed, so it would have no effect. "
-                "Move it off the fixed boundary."
-            )
-    return Model(A[free][:, free], B, C, E=E[free][:, free])
+    B = _columns(unknowns, rows, "inputs", settings.inputs)
+    Ct = _columns(unknowns, rows, "outputs", settings.outputs)
+
+    is_wanted = np.zeros(len(unknowns.space.nodes), dtype=bool)
+    is_wanted[rows // unknowns.components] = True
+    integrals = Integrals(unknowns.space, is_wanted)
+    matrices = physics.discretise(integrals, settings.materials, settings.boundaries)
+    for name, matrix in matrices.items():
+        matrices[name] = sp.csr_array(matrix)[rows][:, unknowns.free].sorted_indices()
+
+    Cvt = None
+    if physics.is_structure:
+        damping = settings.damping or Rayleigh()
+        matrices["damping"] = damping.mass * matrices["M"] + damping.stiffness * matrices["K"]
+        is_rate = np.array([place.is_rate for place in settings.outputs.values()])
+        Ct, Cvt = np.where(is_rate, 0, Ct), np.where(is_rate, Ct, 0)
+    return Assembled(size, matrices, B, Ct, Cvt, tuple(settings.inputs), tuple(settings.outputs))
 
 
-def _weights(space: Space, section: str, places: Mapping[str, Place]) -> Array:
-    """One row for each place, which takes the mean there."""
-    rows = []
+def _columns(unknowns: Unknowns, rows: Array, section: str, places: Mapping[str, Place]) -> Array:
+    """Some rows of the weights that take the mean over each place."""
+    space, columns = unknowns.space, []
     for name, place in places.items():
         key = f"{section}.{name}"
+        if unknowns.components > 1:
+            space.mesh.check_vector(place.components, f"{key}.direction")
         if place.region is not None:
-            rows.append(space.mean_over_cells(space.mesh.region(place.region, key)))
+            mean = space.mean_over_cells(space.mesh.region(place.region, key))
         elif place.boundary is not None:
-            rows.append(space.mean_over_facets(space.mesh.boundary(place.boundary, key)))
+            mean = space.mean_over_facets(space.mesh.boundary(place.boundary, key))
         else:
-            point = np.array(place.point)
-            rows.append(space.value_at(point, space.mesh.cell_at(point, key)))
-    return np.array(rows)
-
-
-def _check_materials(mesh: Mesh, names: Iterable[str]) -> None:
-    regions = {name: mesh.region(name, "materials") for name in names}
-    _check_disjoint("materials", regions, f"cells of {mesh.path}")
-    bare = np.ones(len(mesh.cells), dtype=bool)
-    for cells in regions.values():
-        bare[cells] = False
-    if bare.any():
-        missing = ", ".join(name for name, cells in mesh.regions.items() if bare[cells].any())
-        remedy = (
-            f"Add one for these regions: {missing}."
-            if missing
-            else "They are in no named region: put them in a named physical group in Gmsh."
-        )
-        raise InputError(
-            f"materials: {bare.sum()} of the {bare.size} cells of {mesh.path} have no material. "
-            + remedy
-        )
-
-
-def _check_disjoint(section: str, groups: Mapping[str, Array], members: str) -> None:
-    for first, second in combinations(groups, 2):
-        if shared := np.isin(groups[first], groups[second]).sum():
+            mean = space.value_at(*space.mesh.locate(np.array(place.point), key))
+        weights = np.outer(mean, place.components).ravel()
+        if section == "inputs" and abs(weights[unknowns.free]).sum() < 1e-9:
             raise InputError(
-                f"{section}: '{first}' and '{second}' share {shared} {members}, but only one "
-                "entry can apply to each. Remove one of the two, or separate the groups in Gmsh."
+                f"{key}: all its nodes are fixed, so it would have no effect. "
+                "Move it off the fixed boundary."
             )
+        columns.append(weights[rows])
+    return np.column_stack(columns)

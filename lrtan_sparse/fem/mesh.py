@@ -1,7 +1,9 @@
 """A sound mesh of triangles or tetrahedra, in which names and points can be looked up."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sized
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,6 +13,8 @@ from lrtan_sparse.model import Array
 
 # Distances below this share of a cell's or the mesh's size are put down to rounding.
 _ROUNDING = 1e-9
+# A line has the first of these edges and a triangle the first three, in scikit-fem as in VTK.
+_EDGES = np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])
 
 
 class Mesh:
@@ -40,11 +44,12 @@ class Mesh:
 
         self.points = self._coordinates(points[used])
         # Format 2.2 repeats a cell for each group that it is in.
-        self.cells, _ = _unique_rows(renumber(cells))
+        self.cells, _ = unique_rows(renumber(cells))
         sides = [np.delete(self.cells, k, axis=1) for k in range(self.dimension + 1)]
-        self.facets, facet_of_side = _unique_rows(np.vstack(sides))
+        self.facets, facet_of_side = unique_rows(np.vstack(sides))
         self.is_inner = np.bincount(facet_of_side) > 1
-        self._check_cells(facet_of_side.reshape(len(sides), -1))
+        self.facets_of_cells = facet_of_side.reshape(len(sides), -1).T  # opposite each corner
+        self._check_cells(self.facets_of_cells.T)
         self._check_nodes()
 
         self.regions = {
@@ -70,15 +75,44 @@ class Mesh:
             )
         return facets
 
-    def cell_at(self, point: Array, key: str) -> int:
-        """The number of a cell that holds the point, inside or on its surface."""
+    def by_cell(self, values: Mapping[str, Any]) -> Array:
+        """A number or a vector for each cell, from one for each region."""
+        table = np.array(list(values.values()), dtype=float)
+        spread = np.zeros((len(self.cells), *table.shape[1:]))
+        for name, value in zip(values, table, strict=True):
+            spread[self.regions[name]] = value
+        return spread
+
+    def spans(self, simplices: Array) -> Array:
+        """For each cell or facet, the vectors from its first corner to the others, as rows."""
+        return self.points[simplices[:, 1:]] - self.points[simplices[:, :1]]
+
+    def measures(self, simplices: Array) -> Array:
+        """The length, area or volume of each cell or facet."""
+        spans = self.spans(simplices)
+        if spans.shape[1] == self.dimension:
+            return abs(np.linalg.det(spans)) / math.factorial(self.dimension)
+        if self.dimension == 2:
+            return np.linalg.norm(spans[:, 0], axis=1)
+        return np.linalg.norm(np.cross(spans[:, 0], spans[:, 1]), axis=1) / 2
+
+    def check_vector(self, vector: Sized, key: str) -> None:
+        if len(vector) != self.dimension:
+            raise InputError(
+                f"{key}: it needs {self.dimension} coordinates, because {self.path} is a "
+                f"{self.dimension}D mesh, but it has {len(vector)}."
+            )
+
+    def locate(self, point: Array, key: str) -> tuple[int, Array]:
+        """A cell that holds the point, and the point's coordinates along that cell's spans."""
         if len(point) != self.dimension:
             raise InputError(
                 f"{key}: the point {_show(point)} needs {self.dimension} coordinates, "
                 f"because {self.path} is a {self.dimension}D mesh."
             )
         offsets = point - self.points[self.cells[:, 0]]
-        local = np.linalg.solve(self._edges().swapaxes(1, 2), offsets[..., None])[..., 0]
+        spans = self.spans(self.cells)
+        local = np.linalg.solve(spans.swapaxes(1, 2), offsets[..., None])[..., 0]
         # The smallest barycentric coordinate is negative outside a cell.
         with np.errstate(all="ignore"):  # a point far enough to overflow is refused below
             depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
@@ -89,7 +123,7 @@ class Mesh:
                 f"{_show(self.points.min(axis=0))} to {_show(self.points.max(axis=0))}. Give a "
                 f"point in the part, in metres. The nearest node is at {_show(nearest, 12)}."
             )
-        return int(depth.argmax())
+        return int(depth.argmax()), local[depth.argmax()]
 
     def _group(self, groups: Mapping[str, Array], kind: str, name: str, key: str) -> Array:
         if name not in groups:
@@ -118,12 +152,8 @@ class Mesh:
             )
         return points[:, : self.dimension]
 
-    def _edges(self) -> Array:
-        """For each cell, the vectors from its first corner to the others, as rows."""
-        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
-
     def _check_cells(self, facets_of_cells: Array) -> None:
-        edges = self._edges()
+        edges = self.spans(self.cells)
         determinant = np.linalg.det(edges)
         size, reach = abs(edges).max(axis=(1, 2)), abs(self.points[self.cells]).max(axis=(1, 2))
         # What rounding the corners' coordinates can do to the determinant.
@@ -155,15 +185,32 @@ class Mesh:
             )
 
 
+def with_midpoints(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The points with the edges' midpoints after them, and the cells and facets with theirs."""
+    count = len(mesh.points)
+
+    def edges_of(simplices: Array) -> Array:
+        first, second = _EDGES[: math.comb(simplices.shape[1], 2)].T
+        return simplices[:, first] * count + simplices[:, second]
+
+    edges = np.unique(edges_of(mesh.cells))
+    midpoints = (mesh.points[edges // count] + mesh.points[edges % count]) / 2
+    cells, facets = (
+        np.hstack([simplices, count + np.searchsorted(edges, edges_of(simplices))])
+        for simplices in (mesh.cells, mesh.facets)
+    )
+    return np.vstack([mesh.points, midpoints]), cells, facets
+
+
 def match_rows(rows: Array, table: Array) -> Array:
     """The position of each row in a table of distinct rows, or -1 where it is absent."""
-    distinct, labels = _unique_rows(np.vstack([table, rows]))
+    distinct, labels = unique_rows(np.vstack([table, rows]))
     position = np.full(len(distinct), -1)
     position[labels[: len(table)]] = np.arange(len(table))
     return position[labels[len(table) :]]
 
 
-def _unique_rows(rows: Array) -> tuple[Array, Array]:
+def unique_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows, and each row's place among them. np.unique(axis=0) is much slower."""
     order = np.lexsort(rows.T[::-1])
     ordered = rows[order]

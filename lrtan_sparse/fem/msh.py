@@ -16,20 +16,20 @@ import meshio
 import numpy as np
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.fem.blocks import corners, dimension_of
 from lrtan_sparse.fem.mesh import Mesh
 from lrtan_sparse.model import Array
 
 # Gmsh numbers entities and physical groups anew in each dimension, so both go by (dimension, tag).
 Tagged = tuple[int, int]
 
-_SIMPLICES = ("vertex", "line", "triangle", "tetra")
 _SAVE_AGAIN = "Save it from Gmsh in format 4.1 or 2.2"
 
 
-def read_mesh(path: Path) -> Mesh:
+def read_msh(path: Path, content: bytes) -> Mesh:
     """The mesh in a file. Its named groups of the top two dimensions are regions and boundaries."""
-    raw, names, entities = _parse(path)
-    dimension = _check_elements(path, raw.cells)
+    raw, names, entities = _parse(path, content)
+    dimension = dimension_of(path, raw)
 
     def groups(dim: int) -> dict[str, Array]:
         members: dict[str, list[Array]] = {}
@@ -38,19 +38,14 @@ def read_mesh(path: Path) -> Mesh:
                 members.setdefault(name, []).append(_members(raw, entities, dim, tag))
         return {name: np.vstack(parts) for name, parts in members.items()}
 
-    cells = np.vstack([block.data for block in raw.cells if block.dim == dimension])
+    cells = np.vstack([corners(block) for block in raw.cells if block.dim == dimension])
     return Mesh(path, raw.points, cells, groups(dimension), groups(dimension - 1))
 
 
-def _parse(path: Path) -> tuple[Any, dict[Tagged, str], dict[Tagged, set[int]] | None]:
+def _parse(
+    path: Path, content: bytes
+) -> tuple[Any, dict[Tagged, str], dict[Tagged, set[int]] | None]:
     """meshio's mesh, the names of the groups, and in format 4.1 the groups of each entity."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"{path}: the mesh cannot be opened: {error.strerror}. "
-            "Check the key 'mesh'; a relative path starts from the config's folder."
-        ) from None
     version, is_binary, size_bytes = _check_frame(path, content)
 
     # Unlike meshio.read, the Gmsh reader never exits. It does print, and raises all sorts.
@@ -77,8 +72,6 @@ def _parse(path: Path) -> tuple[Any, dict[Tagged, str], dict[Tagged, set[int]] |
 def _check_frame(path: Path, content: bytes) -> tuple[str, bool, int]:
     """Refuse all but a whole file of a known format. Gives the three fields of its header."""
     header = re.search(rb"\$MeshFormat\s+([\d.]+) +([01]) +([48])\s", content)
-    if not content.strip():
-        raise InputError(f"{path}: the file is empty. {_SAVE_AGAIN}.")
     if not header:
         raise InputError(f"{path}: this is not a Gmsh mesh: it has no $MeshFormat. {_SAVE_AGAIN}.")
     if (version := header[1].decode()) not in ("2.2", "4.1"):
@@ -93,25 +86,6 @@ def _check_frame(path: Path, content: bytes) -> tuple[str, bool, int]:
     return version, header[2] == b"1", int(header[3])
 
 
-def _check_elements(path: Path, blocks: list[Any]) -> int:
-    """Refuse all but linear simplices with existing nodes. Gives the mesh's dimension."""
-    if others := sorted({block.type for block in blocks} - set(_SIMPLICES)):
-        raise InputError(
-            f"{path}: the mesh has elements of type {', '.join(others)}, but only linear "
-            "triangles and tetrahedra are supported. Mesh with Mesh.ElementOrder = 1 and "
-            "without recombination."
-        )
-    dimension = max((block.dim for block in blocks if len(block)), default=0)
-    if dimension < 2:
-        raise InputError(
-            f"{path}: the mesh has no triangles or tetrahedra. Put its surfaces or volumes in "
-            "physical groups, and mesh in 2D or 3D."
-        )
-    if any((block.data < 0).any() for block in blocks):
-        raise InputError(f"{path}: an element uses a node that the file lacks. {_SAVE_AGAIN}.")
-    return dimension
-
-
 def _members(raw: Any, entities: dict[Tagged, set[int]] | None, dim: int, tag: int) -> Array:
     """The nodes of the elements in one physical group, a row for each element."""
     # An element carries its group in format 2.2, and its entity in 4.1.
@@ -121,7 +95,7 @@ def _members(raw: Any, entities: dict[Tagged, set[int]] | None, dim: int, tag: i
         labels = raw.cell_data["gmsh:geometrical"]
         wanted = [entity for (d, entity), tags in entities.items() if d == dim and tag in tags]
     rows = [
-        block.data[np.isin(label, wanted)]
+        corners(block)[np.isin(label, wanted)]
         for block, label in zip(raw.cells, labels, strict=False)
         if block.dim == dim
     ]

@@ -1,63 +1,64 @@
 """The `model` section of a config that names a mesh. Imports neither scikit-fem nor meshio."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import SerializeAsAny, TypeAdapter, ValidationInfo, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, TypeAdapter, ValidationInfo, field_validator
 
-from lrtan_sparse.fem import heat
-from lrtan_sparse.model import Array
-from lrtan_sparse.schema import ConfigPath, Number, Section, suggestion
+from lrtan_sparse.fem import convection, elasticity, heat
+from lrtan_sparse.fem.places import Name, Place
+from lrtan_sparse.schema import ConfigPath, Number, Section, Whole, suggestion
 
 
 class Physics(NamedTuple):
-    """A PDE: the keys of its materials and boundaries, and what makes A, E and the fixed unknowns.
+    """A PDE: what makes its matrices, and the keys of an entry in each section of the settings.
 
-    Its file is imported with the settings, so it reaches scikit-fem through the `Space` it gets.
+    Its file is imported with the settings, so it reaches scikit-fem through the `Integrals` it
+    gets. A boundary has the key `fixed`. A structure has a vector at each node, and M and K.
     """
 
+    discretise: Callable[..., dict[str, Any]]
     material: type[Section]
     boundary: type[Section]
-    discretise: Callable[..., tuple[Any, Any, Array]]
+    input: type[Place] = Place
+    output: type[Place] = Place
+    is_structure: bool = False
 
 
 PHYSICS = {
-    "heat": Physics(heat.Material, heat.Boundary, heat.discretise),
+    "heat": Physics(heat.discretise, heat.Material, heat.Boundary),
+    "convection-diffusion": Physics(convection.discretise, convection.Material, heat.Boundary),
+    "elasticity": Physics(
+        elasticity.discretise,
+        elasticity.Material,
+        elasticity.Boundary,
+        elasticity.Force,
+        elasticity.Motion,
+        is_structure=True,
+    ),
 }
+_ENTRY = {"materials": "material", "boundaries": "boundary", "inputs": "input", "outputs": "output"}
 
 
-class Place(Section):
-    """Where an input acts or an output is read."""
+class Rayleigh(Section):
+    """The damping matrix mass·M + stiffness·K."""
 
-    region: str | None = None
-    boundary: str | None = None
-    point: tuple[Number, ...] | None = None
-
-    @field_validator("point", mode="before")
-    @classmethod
-    def _a_list(cls, point: Any) -> Any:
-        if isinstance(point, str | int | float | Mapping | set):
-            raise ValueError(f"expected coordinates such as [0.01, 0.02, 0], but found {point!r}")
-        return point
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        given = [key for key, value in self if value is not None]
-        if len(given) != 1:
-            found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of region, boundary and point, but found {found}")
-        return self
+    mass: Annotated[Number, Field(ge=0)] = 0.0  # 1/s
+    stiffness: Annotated[Number, Field(ge=0)] = 0.0  # s
 
 
 class MeshSettings(Section):
-    """A PDE on a Gmsh mesh. Inputs and outputs keep the order in which they are written."""
+    """A PDE on a mesh. Inputs and outputs keep the order in which they are written."""
 
     mesh: ConfigPath
     physics: str
+    degree: Annotated[Whole, Field(ge=1, le=2)] = 1
+    refine: Annotated[Whole, Field(ge=0)] = 0
     materials: dict[str, SerializeAsAny[Section]]
     boundaries: dict[str, SerializeAsAny[Section]] = {}  # noqa: RUF012 (pydantic copies defaults)
-    inputs: dict[str, Place]
-    outputs: dict[str, Place]
+    damping: Rayleigh | None = None
+    inputs: dict[str, SerializeAsAny[Place]]
+    outputs: dict[str, SerializeAsAny[Place]]
 
     @field_validator("physics")
     @classmethod
@@ -66,18 +67,39 @@ class MeshSettings(Section):
             raise ValueError(f"'{physics}' is not supported. {suggestion(physics, PHYSICS)}")
         return physics
 
-    @field_validator("materials", "boundaries", mode="before")
+    @field_validator("refine", mode="before")
+    @classmethod
+    def _a_count(cls, refine: Any) -> Any:
+        if isinstance(refine, bool):
+            raise ValueError(
+                "give the number of times to halve the mesh's edges, such as 1. "
+                f"'refine: {str(refine).lower()}' belongs under 'reduction'"
+            )
+        return refine
+
+    @field_validator("damping")
+    @classmethod
+    def _only_structures(cls, damping: Rayleigh | None, info: ValidationInfo) -> Rayleigh | None:
+        physics = info.data.get("physics")
+        if damping is not None and physics and not PHYSICS[physics].is_structure:
+            raise ValueError(f"physics '{physics}' is of first order and has none. Leave it out")
+        return damping
+
+    @field_validator(*_ENTRY, mode="before")
     @classmethod
     def _keys_of_the_physics(cls, entries: Any, info: ValidationInfo) -> Any:
+        kind = _ENTRY[str(info.field_name)]
+        if kind in ("input", "output") and not entries:
+            raise ValueError("give at least one, such as 'chip: {region: chip}'")
         if "physics" not in info.data:  # reported already, and without it no key can be judged
             return {}
-        physics = PHYSICS[info.data["physics"]]
-        entry: Any = physics.material if info.field_name == "materials" else physics.boundary
-        return TypeAdapter(dict[str, entry]).validate_python({} if entries is None else entries)
-
-    @field_validator("inputs", "outputs", mode="before")
-    @classmethod
-    def _not_empty(cls, places: Any) -> Any:
-        if not places:
-            raise ValueError("give at least one, such as 'chip: {region: chip}'")
-        return places
+        for name, keys in entries.items() if isinstance(entries, Mapping) else ():
+            for key in keys if isinstance(keys, Mapping) else ():
+                takers = [n for n, p in PHYSICS.items() if key in getattr(p, kind).model_fields]
+                if takers and info.data["physics"] not in takers:
+                    raise ValueError(
+                        f"'{name}' has the key '{key}', which goes with physics "
+                        f"{' or '.join(takers)}, but not with {info.data['physics']}"
+                    )
+        entry: Any = getattr(PHYSICS[info.data["physics"]], kind)
+        return TypeAdapter(dict[Name, entry]).validate_python({} if entries is None else entries)

@@ -1,63 +1,62 @@
-"""Finite element functions on a mesh, and their integrals. The only file that knows scikit-fem."""
-
-from collections.abc import Callable
-from typing import Any
+"""Continuous functions on a mesh, linear or quadratic in each cell, and their means."""
 
 import numpy as np
 import skfem
+from skfem.quadrature import get_quadrature
 
-from lrtan_sparse.fem.mesh import Mesh, match_rows
+from lrtan_sparse.fem.mesh import Mesh, with_midpoints
 from lrtan_sparse.model import Array
 
-# The integrand of a bilinear form, from the trial and the test function.
-Form = Callable[[Any, Any], Array]
+# By dimension, and then by degree.
+_ELEMENTS = {
+    1: (skfem.ElementLineP1, skfem.ElementLineP2),
+    2: (skfem.ElementTriP1, skfem.ElementTriP2),
+    3: (skfem.ElementTetP1, skfem.ElementTetP2),
+}
 
-_LINEAR = {2: (skfem.MeshTri, skfem.ElementTriP1), 3: (skfem.MeshTet, skfem.ElementTetP1)}
-_INTEGRAL = skfem.LinearForm(lambda v, _: v)
+
+class Element:
+    """The shape functions on the unit simplex, with a quadrature that is exact for products."""
+
+    def __init__(self, dimension: int, degree: int) -> None:
+        self.dimension = dimension
+        self._element = _ELEMENTS[dimension][degree - 1]()
+        points, weights = get_quadrature(self._element.refdom, 2 * degree)
+        self.weights = weights / weights.sum()
+        self.values, self.gradients = self.at(points)
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        """Values by function and point, and gradients by function, coordinate and point."""
+        shapes = [self._element.lbasis(points, k) for k in range(len(self._element.doflocs))]
+        return np.array([value for value, _ in shapes]), np.array([slope for _, slope in shapes])
 
 
 class Space:
-    """Continuous, piecewise linear functions. Cells and facets are numbered as in `mesh`."""
+    """A function is its values at the nodes. `cells` and `facets` list theirs, corners first."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        grid_type, element_type = _LINEAR[mesh.dimension]
-        # scikit-fem logs a warning for arrays that are not contiguous by rows.
-        grid = grid_type(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
+    def __init__(self, mesh: Mesh, degree: int) -> None:
         self.mesh = mesh
-        self._basis = skfem.CellBasis(grid, element_type())
-        self._facet_numbers = match_rows(mesh.facets, np.sort(grid.facets.T, axis=1))
-
-    def over_cells(self, form: Form, coefficient: Array) -> Any:
-        """The sparse matrix of a form, weighted by one coefficient for each cell."""
-        weighted = skfem.BilinearForm(lambda u, v, _: coefficient[:, None] * form(u, v))
-        return weighted.assemble(self._basis)
-
-    def over_facets(self, form: Form, facets: Array) -> Any:
-        """The sparse matrix of a form on some facets."""
-        return skfem.BilinearForm(lambda u, v, _: form(u, v)).assemble(self._facet_basis(facets))
-
-    def unknowns_on(self, facets: Array) -> Array:
-        return self._basis.get_dofs(self._facet_numbers[facets]).all()
+        self.nodes, self.cells, self.facets = (
+            with_midpoints(mesh) if degree == 2 else (mesh.points, mesh.cells, mesh.facets)
+        )
+        self.cell_element = Element(mesh.dimension, degree)
+        self.facet_element = Element(mesh.dimension - 1, degree)
 
     def mean_over_cells(self, cells: Array) -> Array:
-        """The weights that turn unknowns into their function's mean over some cells."""
-        weights = _INTEGRAL.assemble(self._basis.with_elements(cells))
-        return weights / weights.sum()
+        """The weights that turn a function into its mean over some cells."""
+        return self._mean(self.cell_element, self.cells[cells])
 
     def mean_over_facets(self, facets: Array) -> Array:
-        """The weights that turn unknowns into their function's mean over some facets."""
-        weights = _INTEGRAL.assemble(self._facet_basis(facets))
-        return weights / weights.sum()
+        """The weights that turn a function into its mean over some facets."""
+        return self._mean(self.facet_element, self.facets[facets])
 
-    def value_at(self, point: Array, cell: int) -> Array:
-        """The weights that turn unknowns into their function's value at a point of a cell."""
-        basis = self._basis
-        local = basis.mapping.invF(point[:, None, None], tind=np.array([cell]))
-        weights = np.zeros(basis.N)
-        for k, unknown in enumerate(basis.element_dofs[:, cell]):
-            weights[unknown] = basis.elem.lbasis(local, k)[0].item()
+    def value_at(self, cell: int, local: Array) -> Array:
+        """The weights that turn a function into its value at a point that `Mesh.locate` found."""
+        weights = np.zeros(len(self.nodes))
+        weights[self.cells[cell]] = self.cell_element.at(local[:, None])[0][:, 0]
         return weights
 
-    def _facet_basis(self, facets: Array) -> Any:
-        basis = self._basis
-        return skfem.FacetBasis(basis.mesh, basis.elem, facets=self._facet_numbers[facets])
+    def _mean(self, element: Element, simplices: Array) -> Array:
+        measures = self.mesh.measures(simplices[:, : element.dimension + 1])
+        shares = np.outer(measures / measures.sum(), element.values @ element.weights)
+        return np.bincount(simplices.ravel(), shares.ravel(), len(self.nodes))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lrtan_sparse.fem.msh import read_mesh
+from lrtan_sparse.fem.read import read_mesh
 
 DATA = Path(__file__).parent / "data"
 all_formats = pytest.mark.parametrize(
@@ -76,11 +76,10 @@ def test_a_path_that_is_no_file(refusal, name, cause):
     assert f"the mesh cannot be opened: {cause}" in refusal(b"", mesh=name)
 
 
-@pytest.mark.parametrize(("nodes", "kind"), [(6, "triangle6"), (8, "hexahedron")])
-def test_other_elements(refusal, slab, nodes, kind):
+def test_other_elements(refusal, slab):
     part = slab()
-    part.groups["odd"] = [range(nodes)]
-    assert refusal(part).startswith(f"part.msh: the mesh has elements of type {kind}, but only")
+    part.groups["odd"] = [range(8)]
+    assert refusal(part).startswith("part.msh: the mesh has elements of type hexahedron, but only")
 
 
 def test_a_mesh_of_lines(refusal, slab):

@@ -38,8 +38,11 @@ def test_a_wrong_setting_is_named(section, keys, start):
 
 def test_other_physics_is_refused_without_complaints_about_its_keys(section):
     with pytest.raises(InputError) as caught:
-        MeshSettings.parse(section | {"physics": "elasticity", "materials": {"a": {"young": 1}}})
-    assert str(caught.value) == "physics: 'elasticity' is not supported. The choices are: heat."
+        MeshSettings.parse(section | {"physics": "maxwell", "materials": {"a": {"young": 1}}})
+    assert str(caught.value) == (
+        "physics: 'maxwell' is not supported. "
+        "The choices are: heat, convection-diffusion, elasticity."
+    )
 
 
 def test_settings_survive_being_written_out(section):

@@ -1,0 +1,100 @@
+"""From mesh settings to the numbered unknowns, which are the same in every process."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.fem.mesh import Mesh
+from lrtan_sparse.fem.read import read_mesh
+from lrtan_sparse.fem.refine import refined
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings
+from lrtan_sparse.fem.space import Space
+from lrtan_sparse.model import Array
+
+# Peak memory for each cell of the mesh, and for each entry of a cell's matrix.
+_BYTES_PER_CELL, _BYTES_PER_ENTRY = 600, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """Unknown k is entry `free[k]` of the field, flattened from its nodes by its components."""
+
+    space: Space
+    components: int
+    free: Array
+
+
+def number_unknowns(settings: MeshSettings, ranks: int | None = None) -> Unknowns:
+    """Read, check and refine the mesh. `ranks` will share the assembly, if there is to be one."""
+    mesh = read_mesh(settings.mesh)
+    _check_materials(mesh, settings.materials)
+    facets = {name: mesh.boundary(name, "boundaries") for name in settings.boundaries}
+    _check_disjoint("boundaries", facets, f"facets of {mesh.path}")
+    components = mesh.dimension if PHYSICS[settings.physics].is_structure else 1
+    _check_memory(mesh, settings, components, ranks)
+    for _ in range(settings.refine):
+        mesh = refined(mesh)
+
+    space = Space(mesh, settings.degree)
+    is_free = np.ones(len(space.nodes), dtype=bool)
+    for name, boundary in settings.boundaries.items():
+        if dict(boundary)["fixed"]:
+            is_free[space.facets[mesh.boundaries[name]]] = False
+    if not is_free.any():
+        raise InputError(
+            f"boundaries: every node of {mesh.path} is fixed, so no unknown is left. "
+            "Refine the mesh, or fix fewer boundaries."
+        )
+    # A k-d tree halves the nodes again and again, so any run of its order is a compact piece.
+    nodes = np.flatnonzero(is_free)[KDTree(space.nodes[is_free]).indices]
+    free = nodes[:, None] * components + np.arange(components)
+    return Unknowns(space, components, free.ravel())
+
+
+def _check_memory(mesh: Mesh, settings: MeshSettings, components: int, ranks: int | None) -> None:
+    if not settings.refine or not hasattr(os, "sysconf"):
+        return
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    entries = (components * math.comb(mesh.dimension + settings.degree, settings.degree)) ** 2
+    per_cell = _BYTES_PER_CELL + (_BYTES_PER_ENTRY * entries / ranks if ranks else 0)
+    most = max(0, math.floor(math.log(memory / (per_cell * len(mesh.cells)), 2**mesh.dimension)))
+    if settings.refine > most:
+        raise InputError(
+            f"refine: each step multiplies the {len(mesh.cells):,} cells of {mesh.path} by "
+            f"{2**mesh.dimension}, and {settings.refine} steps cannot be assembled in this "
+            f"machine's {memory / 1e9:.3g} GB of memory. Give at most {most}."
+        )
+
+
+def _check_materials(mesh: Mesh, names: Iterable[str]) -> None:
+    regions = {name: mesh.region(name, "materials") for name in names}
+    _check_disjoint("materials", regions, f"cells of {mesh.path}")
+    bare = np.ones(len(mesh.cells), dtype=bool)
+    for cells in regions.values():
+        bare[cells] = False
+    if bare.any():
+        missing = ", ".join(name for name, cells in mesh.regions.items() if bare[cells].any())
+        remedy = (
+            f"Add one for these regions: {missing}."
+            if missing
+            else "They are in no named region: put them in a named physical group in Gmsh."
+        )
+        raise InputError(
+            f"materials: {bare.sum()} of the {bare.size} cells of {mesh.path} have no material. "
+            + remedy
+        )
+
+
+def _check_disjoint(section: str, groups: Mapping[str, Array], members: str) -> None:
+    for first, second in combinations(groups, 2):
+        if shared := np.isin(groups[first], groups[second]).sum():
+            raise InputError(
+                f"{section}: '{first}' and '{second}' share {shared} {members}, but only one "
+                "entry can apply to each. Remove one of the two, or separate the groups in Gmsh."
+            )
