@@ -45,10 +45,12 @@ def _kind_of_model(data: Any) -> str:
 
 
 def _homes() -> dict[str, str]:
+    places = [Place, *(physics.input for physics in PHYSICS.values())]
     sections: list[tuple[str, type[Section]]] = [
         ("model", FileSettings),
         ("model", MeshSettings),
-        ("model.inputs.NAME' or 'model.outputs.NAME", Place),
+        *(("model.outputs.NAME", physics.output) for physics in PHYSICS.values()),
+        *(("model.inputs.NAME' or 'model.outputs.NAME", place) for place in places),
         *(("model.materials.NAME", physics.material) for physics in PHYSICS.values()),
         *(("model.boundaries.NAME", physics.boundary) for physics in PHYSICS.values()),
         ("reduction", ReductionSettings),
