@@ -45,7 +45,7 @@ def _kind_of_model(data: Any) -> str:
 
 
 def _homes() -> dict[str, str]:
-    places = [Place, *(physics.input for physics in PHYSICS.values())]
+    places: list[type[Section]] = [Place, *(physics.input for physics in PHYSICS.values())]
     sections: list[tuple[str, type[Section]]] = [
         ("model", FileSettings),
         ("model", MeshSettings),
