@@ -26,7 +26,7 @@ class Integrals:
         self._pattern = _Pattern(space.cells[self._cells], is_wanted)
         inverse = np.ascontiguousarray(np.linalg.inv(self.mesh.spans(corners)).T)[..., None]
         self._shapes = [
-            Shape(value, sum(column * slope for column, slope in zip(inverse, slopes, strict=True)))
+            Shape(value, (inverse * slopes[:, None, None]).sum(axis=0))
             for value, slopes in zip(element.values, element.gradients, strict=True)
         ]
 

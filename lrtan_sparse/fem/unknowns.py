@@ -17,7 +17,7 @@ from lrtan_sparse.fem.settings import PHYSICS, MeshSettings
 from lrtan_sparse.fem.space import Space
 from lrtan_sparse.model import Array
 
-# Peak memory for each cell of the mesh, and for each entry of a cell's matrix.
+# Peak memory for each cell and for each entry of its matrix, measured to within a factor of 2.
 _BYTES_PER_CELL, _BYTES_PER_ENTRY = 600, 30
 
 
