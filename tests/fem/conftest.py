@@ -8,7 +8,7 @@ import pytest
 import skfem
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.fem.assembly import assemble
+from lrtan_sparse.fem.assembly import assemble, assemble_rows
 from lrtan_sparse.fem.settings import MeshSettings
 
 
@@ -44,10 +44,10 @@ def slab():
     """Makes a slab 2 long and 0.5 wide, and in 3D 0.25 high.
 
     Its regions are `slab` and the halves `left` and `right`. Its boundaries are `hot`, `middle` and
-    `cold`, at x = 0, 1 and 2.
+    `cold`, at x = 0, 1 and 2. `shrink` scales its cross-section.
     """
 
-    def make(dimension=2, layers=4):
+    def make(dimension=2, layers=4, shrink=1):
         axes = np.linspace(0, 2, layers + 1), np.linspace(0, 0.5, 3), np.linspace(0, 0.25, 2)
         grid = (skfem.MeshTri if dimension == 2 else skfem.MeshTet).init_tensor(*axes[:dimension])
         x, cells = grid.p[0], grid.t.T
@@ -56,7 +56,7 @@ def slab():
         groups = {"slab": cells, "left": cells[is_left], "right": cells[~is_left]}
         for position, name in enumerate(["hot", "middle", "cold"]):
             groups[name] = facets[np.isclose(x[facets], position).all(axis=1)]
-        return Part(np.pad(grid.p.T, [(0, 0), (0, 3 - dimension)]), groups)
+        return Part(np.pad(grid.p.T, [(0, 0), (0, 3 - dimension)]) * [1, shrink, shrink], groups)
 
     return make
 
@@ -80,24 +80,48 @@ def section(material):
 
 
 @pytest.fixture
-def build(tmp_path, section):
-    """Assembles a part, or a file's bytes, with some keys of `section` replaced."""
+def structure():
+    """Makes the keys that turn the slab into a cantilever, pulled at its free end. E/ρ is 4."""
+
+    def make(dimension=2, poisson_ratio=0.0, axis=0):
+        tip = {"tip": {"boundary": "cold", "direction": np.eye(dimension)[axis].tolist()}}
+        solid = {"youngs_modulus": 12, "poisson_ratio": poisson_ratio, "density": 3}
+        return {
+            "physics": "elasticity",
+            "materials": {"slab": solid},
+            "boundaries": {"hot": {"fixed": True}},
+            "inputs": tip,
+            "outputs": tip,
+        }
+
+    return make
+
+
+@pytest.fixture
+def configure(tmp_path, section):
+    """Saves a part, or a file's bytes, and gives `section` as settings with some keys replaced."""
 
     def run(part, **keys):
         content = part if isinstance(part, bytes) else part.text().encode()
         (tmp_path / "part.msh").write_bytes(content)
-        return assemble(MeshSettings.parse(section | keys, tmp_path))
+        return MeshSettings.parse(section | keys, tmp_path)
 
     return run
 
 
 @pytest.fixture
-def refusal(build, tmp_path, capfd):
+def build(configure):
+    """Like `configure`, but gives the model."""
+    return lambda part, **keys: assemble(configure(part, **keys))
+
+
+@pytest.fixture
+def refusal(configure, tmp_path, capfd):
     """Like `build`, but gives the error's message without the folder. Nothing may be printed."""
 
     def run(part, **keys):
         with pytest.raises(InputError) as caught:
-            build(part, **keys)
+            assemble_rows(configure(part, **keys))
         assert capfd.readouterr() == ("", "")
         return str(caught.value).replace(f"{tmp_path}/", "")
 

@@ -16,7 +16,8 @@ def response(model, s=0.0):
 
 
 @both_dimensions
-def test_a_linear_profile_is_exact_at_every_kind_of_output(build, slab, dimension):
+@pytest.mark.parametrize("elements", [{}, {"degree": 2}, {"refine": 1}])
+def test_a_linear_profile_is_exact_at_every_kind_of_output(build, slab, dimension, elements):
     outputs = {
         "face": {"boundary": "hot"},
         "inside": {"point": [0.7, 0.13, 0.21][:dimension]},
@@ -26,7 +27,8 @@ def test_a_linear_profile_is_exact_at_every_kind_of_output(build, slab, dimensio
     }
     x = np.array([0, 0.7, 2, 1.5, 1])
     exact = ((2 - x) / 3 + 1 / 4) / AREA[dimension]
-    assert_allclose(response(build(slab(dimension), outputs=outputs))[:, 0], exact, rtol=1e-13)
+    model = build(slab(dimension), outputs=outputs, **elements)
+    assert_allclose(response(model)[:, 0], exact, rtol=1e-13)
 
 
 @both_dimensions
@@ -70,6 +72,22 @@ def test_the_frequency_response_converges_at_second_order(build, slab, dimension
         errors.append(abs(response(model, s).item() * (4 / layers) ** (dimension - 1) / exact - 1))
     assert errors[1] < abs(m * 2 / 64) ** 2 / 12
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.01)
+
+
+@both_dimensions
+@pytest.mark.parametrize("cold", [{"convection": 4}, {"fixed": True}])
+def test_quadratic_elements_converge_at_fourth_order(build, slab, dimension, cold):
+    s = 0.2j
+    m = np.sqrt(s * 35 / 3)
+    line, end, t = 1 / (3 * m), 1 / cold.get("convection", np.inf), np.tanh(2 * m)
+    exact = line * (end + line * t) / (line + end * t) / AREA[dimension]
+
+    errors = []
+    for layers in (16, 32):
+        model = build(slab(dimension, layers, 4 / layers), boundaries={"cold": cold}, degree=2)
+        errors.append(abs(response(model, s).item() * (4 / layers) ** (dimension - 1) / exact - 1))
+    assert errors[1] < abs(m * 2 / 32) ** 4 / 720
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.05)
 
 
 @both_dimensions

@@ -22,6 +22,23 @@ from lrtan_sparse.fem.settings import MeshSettings
         ({"boundaries": {"a": None}}, "boundaries.a: give either a convection coefficient or"),
         ({"boundaries": {"a": {"convection": 1, "fixed": True}}}, "boundaries.a: give either"),
         ({"boundaries": {"a": {"fixed": 1}}}, "boundaries.a.fixed: should be a valid boolean"),
+        (
+            {"boundaries": {"a": {"flux": 5}}},
+            "boundaries.a: 'flux' is refused. The model is linear",
+        ),
+        ({"inputs": {"u": {"boundary": "a", "flux": 5}}}, "inputs.u: 'flux' is refused"),
+        ({"degree": 3}, "degree: should be less than or equal to 2"),
+        ({"refine": -1}, "refine: should be greater than or equal to 0"),
+        ({"refine": True}, "refine: give the number of times"),
+        ({"damping": {"mass": 1}}, "damping: physics 'heat' is of first order and has none"),
+        (
+            {"materials": {"a": {"velocity": [1, 0]}}},
+            "materials: 'a' has the key 'velocity', which goes with physics convection-diffusion",
+        ),
+        (
+            {"outputs": {"y": {"region": "a", "quantity": "velocity"}}},
+            "outputs: 'y' has the key 'quantity', which goes with physics elasticity",
+        ),
         ({"inputs": None}, "inputs: give at least one"),
         ({"outputs": {}}, "outputs: give at least one"),
         ({"inputs": {"u": {}}}, "inputs.u: give exactly one of region, boundary and point"),
@@ -45,9 +62,10 @@ def test_other_physics_is_refused_without_complaints_about_its_keys(section):
     )
 
 
-def test_settings_survive_being_written_out(section):
-    settings = MeshSettings.parse(section)
-    assert MeshSettings.parse(settings.model_dump(mode="json")) == settings
+def test_settings_survive_being_written_out(section, structure):
+    for keys in ({}, structure() | {"damping": {"mass": 2}}):
+        settings = MeshSettings.parse(section | keys)
+        assert MeshSettings.parse(settings.model_dump(mode="json")) == settings
 
 
 def test_settings_import_no_finite_element_library():
