@@ -3,20 +3,21 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
+import numpy as np
 import pydantic
 from pydantic import Discriminator, Field, Tag
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
-from lrtan_sparse.formats.load import check_paths, load_model
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place, Rayleigh
+from lrtan_sparse.formats.load import check_paths
 from lrtan_sparse.formats.parallel import load_share
-from lrtan_sparse.linalg.distribute import Share, share_from_root
+from lrtan_sparse.linalg.distribute import own_rows
 from lrtan_sparse.linalg.ranks import Ranks
-from lrtan_sparse.model import Model
+from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.schema import ConfigPath, Section
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 
@@ -28,15 +29,30 @@ class FileSettings(Section):
     C: ConfigPath | None = None
     D: ConfigPath | None = None
     E: ConfigPath | None = None
+    M: ConfigPath | None = None
+    K: ConfigPath | None = None
+    damping: (
+        Annotated[
+            Annotated[ConfigPath, Tag("<path>")] | Annotated[Rayleigh, Tag("<rayleigh>")],
+            Discriminator(
+                lambda value: "<rayleigh>" if isinstance(value, Mapping | Rayleigh) else "<path>"
+            ),
+        ]
+        | None
+    ) = None
+    Cv: ConfigPath | None = None
 
-    refused: ClassVar[Mapping[str, str]] = dict.fromkeys(
-        ("M", "K", "damping"),
-        "Second-order models are not supported: give A and E of the first-order form.",
-    )
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {key: path for key, path in self if isinstance(path, Path)}
+
+    @property
+    def rayleigh(self) -> dict[str, float] | None:
+        return dict(self.damping) if isinstance(self.damping, Rayleigh) else None
 
     @pydantic.model_validator(mode="after")
     def _one_model(self) -> Self:
-        check_paths([key for key, path in self if path is not None])
+        check_paths([*self.paths, *(["rayleigh"] if self.rayleigh else [])])
         return self
 
 
@@ -91,28 +107,26 @@ class Config(Section):
 Config.homes = _homes()
 
 
-def model_of(config: Config, path: Path) -> Model:
-    """Read or assemble the model of the config that came from `path`."""
-    if isinstance(config.model, FileSettings):
-        return load_model(**dict(config.model))
-    from lrtan_sparse.fem.assembly import assemble  # slow to import, and seldom needed
+def share_of_config(config: Config, path: Path, ranks: Ranks) -> Share:
+    """This rank's rows of the model of the config that came from `path`. Collective."""
+    if isinstance(model := config.model, FileSettings):
+        return load_share(model.paths, model.rayleigh, ranks)
+    from lrtan_sparse.fem.assembly import assemble_rows  # slow to import, and seldom needed
 
     try:
-        return assemble(config.model)
+        rows = ranks.agree(lambda: assemble_rows(model, ranks.rank, ranks.size))
     except InputError as error:
         # A fault lies either in the mesh, which the message then starts with, or in a key.
         message = str(error)
-        if message.startswith(f"{config.model.mesh}:"):
+        if message.startswith(f"{model.mesh}:"):
             raise InputError(f"{path}: model.mesh: {message}") from None
         starts_with_key = message.startswith(tuple(MeshSettings.model_fields))
         raise InputError(f"{path}: model{'.' if starts_with_key else ': '}{message}") from None
-
-
-def share_of_config(config: Config, path: Path, ranks: Ranks) -> Share:
-    """This rank's rows of that model. Collective."""
-    if isinstance(config.model, FileSettings):
-        return load_share({key: file for key, file in config.model if file is not None}, ranks)
-    return share_from_root(lambda: model_of(config, path), ranks)
+    return Share.of(
+        rows.matrices | {"B": rows.B, "C": rows.Ct, "Cv": rows.Cvt},
+        np.zeros((len(model.outputs), len(model.inputs))),
+        own_rows(rows.size, ranks.rank, ranks.size).start,
+    )
 
 
 def with_petsc_options(config: Config, options: Mapping[str, str]) -> Config:

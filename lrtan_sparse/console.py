@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -66,7 +66,7 @@ def showing_progress() -> Iterator[None]:
         yield
 
 
-def summary(result: ReducedModel, folder: Path) -> str:
+def summary(result: ReducedModel, folder: Path, extras: Sequence[str] = ()) -> str:
     ranks = f"{result.ranks} rank{'s' * (result.ranks > 1)}"
     counts = result.counts
     work = f"{counts.factorizations} factorisations and {counts.solves} solves"
@@ -78,6 +78,6 @@ def summary(result: ReducedModel, folder: Path) -> str:
         "Peak error": f"{result.peak_error:.2e} at {result.peak_frequency:.4g} rad/s",
         "Work": work,
         "Time": f"{result.seconds:.1f} s, engine {result.engine}, {ranks}",
-        "Written": f"rom.mat and result.json in {folder}",
+        "Written": f"{', '.join(['rom.mat', *extras])} and result.json in {folder}",
     }
     return "\n" + "\n".join(f"{name:<19}{text}" for name, text in rows.items())

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,16 @@ from numpy.typing import NDArray
 from lrtan_sparse.errors import InputError
 
 Array = NDArray[Any]
+
+SQUARE = ("A", "E", "K", "M", "damping")  # the first of these that a model has sets its size
+OUTPUTS = ("C", "Cv")
+
+
+class Rayleigh(NamedTuple):
+    """The damping mass·M + stiffness·K."""
+
+    mass: float
+    stiffness: float
 
 
 class MatrixError(InputError):
@@ -22,7 +33,7 @@ class MatrixError(InputError):
         self.name = name
 
 
-@dataclass(frozen=True, eq=False, repr=False, init=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False, kw_only=True)
 class Model:
     """The system E x' = A x + B u, y = C x + D u, real or complex.
 
@@ -31,28 +42,56 @@ class Model:
     PETSc matrices are kept as they are; `reduce` checks their entries and never changes them.
     """
 
-    A: Any
-    B: Any
-    C: Any
+    A: Any = None
+    B: Any = None
+    C: Any = None
     D: Array
-    E: Any
+    E: Any = None
+    M: Any = None
+    K: Any = None
+    damping: Any = None
+    Cv: Any = None
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
-        given = {"A": A, "B": B, "C": C} | ({} if E is None else {"E": E})
+        self._take({"A": A, "B": B, "C": C} | ({} if E is None else {"E": E}), D)
+
+    @classmethod
+    def second_order(
+        cls,
+        M: Any,
+        K: Any,
+        B: Any,
+        C: Any = None,
+        D: Any = None,
+        *,
+        damping: Any = None,
+        Cv: Any = None,
+    ) -> "Model":
+        """The system M q'' + damping q' + K q = B u, y = C q + Cv q' + D u.
+
+        `damping` is a matrix, or Rayleigh's coefficients as {"mass": a, "stiffness": b}.
+        """
+        if C is None and Cv is None:
+            raise MatrixError("Give C for outputs of position, Cv for velocity, or both.", "C")
+        model, optional = cls.__new__(cls), {"C": C, "Cv": Cv, "damping": damping}
+        if isinstance(damping, Mapping):
+            object.__setattr__(model, "damping", rayleigh(optional.pop("damping")))
+        given = {name: matrix for name, matrix in optional.items() if matrix is not None}
+        model._take({"K": K, "M": M, "B": B} | given, D)
+        return model
+
+    def _take(self, given: Mapping[str, Any], D: Any) -> None:
         matrices = {name: as_matrix(name, M) for name, M in given.items()}
         shapes = {name: _shape(M) for name, M in matrices.items()}
-        check_shapes(shapes)  # before a wrong size can cost any memory
-        matrices = {
-            name: M if is_petsc(M) else checked_entries(name, M) for name, M in matrices.items()
-        }
-        matrices["D"] = feedthrough(D, shapes["C"][0], shapes["B"][1])
-        for name in "ABCDE":
-            object.__setattr__(self, name, matrices.get(name))
+        channels = check_shapes(shapes)  # before a wrong size can cost any memory
+        for name, M in matrices.items():
+            object.__setattr__(self, name, M if is_petsc(M) else checked_entries(name, M))
+        object.__setattr__(self, "D", feedthrough(D, *channels))
 
     @property
     def order(self) -> int:
-        """The number of states."""
-        return _shape(self.A)[0]
+        """The number of states, which is twice that of the unknowns in a second-order model."""
+        return _shape(self.A)[0] if self.K is None else 2 * _shape(self.K)[0]
 
     @property
     def inputs(self) -> int:
@@ -64,6 +103,25 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model(order={self.order}, inputs={self.inputs}, outputs={self.outputs})"
+
+
+def large_matrices(model: Model) -> dict[str, Any]:
+    """Those that the model has, by name, with A or K first."""
+    found = {name: getattr(model, name) for name in (*SQUARE, "B", *OUTPUTS)}
+    return {name: M for name, M in found.items() if not isinstance(M, Rayleigh | None)}
+
+
+def rayleigh(coefficients: Mapping[str, Any]) -> Rayleigh:
+    values = dict.fromkeys(Rayleigh._fields, 0.0) | dict(coefficients)
+    if len(values) > 2 or not all(
+        isinstance(x, Real) and 0 <= float(x) < np.inf for x in values.values()
+    ):
+        raise MatrixError(
+            "Rayleigh damping has the keys 'mass' and 'stiffness', each a number from 0 on, "
+            f"but is {dict(coefficients)}.",
+            "damping",
+        )
+    return Rayleigh(*map(float, values.values()))
 
 
 def is_petsc(M: Any) -> bool:
@@ -119,7 +177,7 @@ def checked_entries(name: str, M: Any) -> Any:
         M.data = M.data.astype(dtype, copy=False)
     else:
         M = M.astype(dtype)
-    if sp.issparse(M) or name in "AE":
+    if sp.issparse(M) or name in SQUARE:
         M = sp.csr_array(M)
         M.sum_duplicates()
     check_finite(name, M)
@@ -127,21 +185,31 @@ def checked_entries(name: str, M: Any) -> Any:
     return M.real.copy() if M.dtype.kind == "c" and not has_imaginary_part else M
 
 
-def check_shapes(shapes: Mapping[str, tuple[int, int]]) -> None:
-    n, columns = shapes["A"]
+def check_shapes(shapes: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
+    """Returns the numbers of outputs and inputs."""
+    main, *others = (name for name in SQUARE if name in shapes)
+    n, columns = shapes[main]
     if n != columns or n == 0:
-        raise MatrixError(f"A is {n} by {columns}, but it must be square and not empty.", "A")
-    if (shape := shapes.get("E", (n, n))) != (n, n):
-        raise MatrixError(f"E is {shape[0]} by {shape[1]}, but A is {n} by {n}.", "E")
+        raise MatrixError(f"{main} is {n} by {columns}, but it must be square and not empty.", main)
+    for name in others:
+        if (shape := shapes[name]) != (n, n):
+            raise MatrixError(
+                f"{name} is {shape[0]} by {shape[1]}, but {main} is {n} by {n}.", name
+            )
+    outputs = [name for name in OUTPUTS if name in shapes]
     for name, (states, channels), side, layout in (
         ("B", shapes["B"], "rows", "one column for each input"),
-        ("C", shapes["C"][::-1], "columns", "one row for each output"),
+        *((name, shapes[name][::-1], "columns", "one row for each output") for name in outputs),
     ):
         if states != n:
             hint = f" It looks transposed: {name} needs {layout}." if channels == n else ""
-            raise MatrixError(f"{name} has {states} {side}, but A has {n}.{hint}", name)
+            raise MatrixError(f"{name} has {states} {side}, but {main} has {n}.{hint}", name)
         if channels == 0:
             raise MatrixError(f"{name} is empty, but it needs {layout}.", name)
+    first, last = shapes[outputs[0]][0], shapes[outputs[-1]][0]
+    if first != last:
+        raise MatrixError(f"Cv has {last} rows, but C has {first}. Their outputs are summed.", "Cv")
+    return first, shapes["B"][1]
 
 
 def feedthrough(D: Any, outputs: int, inputs: int) -> Array:

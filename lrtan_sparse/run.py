@@ -14,9 +14,15 @@ from typing import NoReturn
 from lrtan_sparse.config import Config, read_config, share_of_config, with_petsc_options
 from lrtan_sparse.console import say, showing_progress, summary
 from lrtan_sparse.errors import InputError, SolverError
-from lrtan_sparse.formats.output import prepare_folder, write_result
+from lrtan_sparse.fem.settings import MeshSettings
+from lrtan_sparse.formats.output import basis_file, prepare_folder, write_result
 from lrtan_sparse.linalg.ranks import Ranks, hasten_start, launched_as
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.api import reduce_share
+from lrtan_sparse.reduction.lifting import leading_fields
+from lrtan_sparse.reduction.result import ReducedModel
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
 
@@ -91,18 +97,31 @@ def _run(arguments: Sequence[str] | None, ranks: Ranks) -> int:
         return 0
     path, config = request
     ranks.on_root(lambda: prepare_folder(config.output))
+    log.disabled = ranks.rank > 0  # or every rank would repeat a warning
     with showing_progress() if ranks.rank == 0 else nullcontext():
         result = reduce_share(
             lambda: share_of_config(config, path, ranks), config.reduction, config.solver, ranks
         )
-    ranks.on_root(lambda: write_result(config.output, result, config.model_dump(mode="json")))
-    ranks.on_root(lambda: say(summary(result, config.output)))
+    basis = None if result.basis is None else ranks.stacked(result.basis)
+    ranks.on_root(lambda: _write(config, result, basis))
     if not result.converged:
         raise SolverError(" ".join(result.notes))
     if ranks.rank == 0:
         for note in result.notes:
             say(f"Note: {note}")
     return 0
+
+
+def _write(config: Config, result: ReducedModel, basis: Array | None) -> None:
+    extras = {} if basis is None else {"basis.npy": basis_file(basis)}
+    if basis is not None and isinstance(config.model, MeshSettings) and result.order:
+        from lrtan_sparse.fem.fields import fields_file  # slow to import, and seldom needed
+
+        band = config.reduction.band if result.gramian == "band" else None
+        fields = leading_fields(basis, StateSpace(result.A, result.B, result.C), band)
+        extras["fields.vtu"] = fields_file(config.model, fields)
+    write_result(config.output, result, config.model_dump(mode="json"), extras)
+    say(summary(result, config.output, list(extras)))
 
 
 def _unexpected(error: Exception) -> str:

@@ -22,17 +22,11 @@ class ReductionSettings(Section):
     mu: Annotated[Number, Field(ge=0)] = 1e-3
     rho: Annotated[Number, Field(gt=0, le=1)] = 0.95
     seed: Annotated[Whole, Field(ge=0)] = 0
-    gramian: Literal["auto", "adi", "dense"] = "auto"
+    gramian: Literal["auto", "adi", "dense", "band"] = "auto"
     interpolate: Literal["model", "surrogate"] = "model"
     refine: bool = False
     shift: Number = 0.0
-
-    @pydantic.field_validator("gramian", mode="before")
-    @classmethod
-    def _no_band_gramian(cls, value: object) -> object:
-        if value == "band":
-            raise ValueError("'band' is not supported. Choose 'auto', 'adi' or 'dense'")
-        return value
+    basis: bool = False
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -42,9 +36,20 @@ class ReductionSettings(Section):
             raise ValueError(f"band must be [lowest, highest], but is {list(self.band)}")
         if self.frequencies and self.selection != "grid":
             raise ValueError(f"'frequencies' is a grid, but selection is '{self.selection}'")
-        if self.frequencies and self.band:
+        if self.gramian == "band" and not self.band:
+            raise ValueError("gramian 'band' needs 'band': [lowest, highest], in rad/s")
+        if self.gramian == "band" and self.refine:
+            raise ValueError(
+                "'refine' lowers the error over all frequencies, so not with gramian 'band'"
+            )
+        if self.frequencies and self.band and self.gramian != "band":
             raise ValueError("give either 'frequencies' or 'band', since both say where to look")
         return self
+
+    @property
+    def may_end_at_zero(self) -> bool:
+        """Whether ω = 0 may fill the last state of an odd order, even if it is no candidate."""
+        return not self.frequencies and self.gramian != "band"
 
     @property
     def follows_paper(self) -> bool:

@@ -64,7 +64,10 @@ def shares(world):
     world.Barrier()
     for case, files in json.loads((folder / "cases.json").read_text()).items():
         try:
-            yield case, load_share({k: folder / name for k, name in files.items()}, Ranks(world))
+            yield (
+                case,
+                load_share({k: folder / name for k, name in files.items()}, None, Ranks(world)),
+            )
         except InputError as error:
             yield case, str(error)
 

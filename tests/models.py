@@ -70,8 +70,24 @@ def changed(model, **matrices):
     return Model(**{name: getattr(model, name) for name in "ABCDE"} | matrices)
 
 
+def first_order(model):
+    """A second-order model in the usual form, with all positions before all velocities."""
+    M, K, eye = model.M, model.K, sp.eye_array(model.order // 2)
+    damping = 0 * M if model.damping is None else model.damping
+    if isinstance(damping, tuple):
+        damping = damping.mass * M + damping.stiffness * K
+    B, C, Cv = (
+        np.zeros((model.outputs, M.shape[0])) if X is None else sp.csr_array(X).toarray()
+        for X in (model.B, model.C, model.Cv)
+    )
+    A, E = sp.block_array([[None, eye], [-K, -damping]]), sp.block_diag([eye, M])
+    return Model(A, np.vstack([0 * B, B]), np.hstack([C, Cv]), model.D, E)
+
+
 def plain(system):
     """Dense A, B, C and D with E divided out, of a model or of a result."""
+    if getattr(system, "K", None) is not None:
+        system = first_order(system)
     A, B, C = (M.toarray() if sp.issparse(M) else M for M in (system.A, system.B, system.C))
     if (E := getattr(system, "E", None)) is not None:
         A, B = la.solve(E.toarray(), A), la.solve(E.toarray(), B)

@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from lrtan_sparse import InputError
-from lrtan_sparse.config import model_of, read_config
+from lrtan_sparse.config import read_config, share_of_config
+from lrtan_sparse.linalg.ranks import Ranks
 from tests.launch import ROOT
 
 FILES = "model:\n  file: m.mat\nreduction:\n  order: 4\n"
@@ -40,7 +41,7 @@ def read(tmp_path, monkeypatch):
 def refusal(read):
     def run(content):
         with pytest.raises(InputError) as caught:
-            model_of(read(content), Path("c.yaml"))
+            share_of_config(read(content), Path("c.yaml"), Ranks())
         assert "\n" not in str(caught.value)
         return str(caught.value)
 
@@ -104,7 +105,7 @@ def test_a_misspelt_key_names_the_right_one(refusal, text, right, wrong, place):
         (FILES + "  engine: scipy", "reduction: unknown key 'engine'. It belongs under 'solver'."),
         (FILES + "  output: x", "unknown key 'output'. It belongs at the top level."),
         (FILES + "outputs: x", "Did you mean 'output'? If not, it belongs under 'model'."),
-        (FILES + "  colour: x", "refine, shift."),
+        (FILES + "  colour: x", "refine, shift, basis."),
         (MESH.replace("  physics", "  density: 1\n  physics"), "under 'model.materials.NAME'."),
         (
             MESH.replace("  physics", "  file: x\n  physics"),
@@ -129,7 +130,7 @@ def test_a_key_in_the_wrong_section_is_told_its_place(refusal, text, ending):
         ("model: m.mat\nreduction: {order: 1}", ": model: expected keys with values"),
         (FILES.replace("file", "A"), ": model: give 'file', or paths for A, B and C: B is"),
         (FILES.replace("file", "E: e\n  file"), ": model: give either 'file' or paths for E"),
-        (FILES.replace("file", "K"), ": model: 'K' is refused. Second-order models are not"),
+        (FILES.replace("file", "K"), ": model: give 'file', or paths for M, K, B and C: M is"),
         (FILES.replace("m.mat", "[m.mat]"), ": model.file: expected a path"),
         (FILES.replace("m.mat", "out/rom.mat"), ": output: the result would replace the model"),
         (FILES.replace("4", ""), ": reduction: give 'order', 'tolerance' or both"),
@@ -139,7 +140,7 @@ def test_a_key_in_the_wrong_section_is_told_its_place(refusal, text, ending):
         (FILES + "  tolerance: .nan", ": reduction.tolerance: should be"),
         (FILES + "  band: 1, 2", ": reduction.band: expected a list"),
         (FILES + "  band: [0,1, 100]", ": reduction.band: [0, 1, 100] has too many entries"),
-        (FILES + "  gramian: band", ": reduction.gramian: 'band' is not supported"),
+        (FILES + "  gramian: band", ": reduction: gramian 'band' needs 'band'"),
         (FILES + "report: true", ": report: this version writes no report.html"),
         (FILES + "output:", ": output: expected a path, but found nothing"),
         (FILES + 'output: "a\\0"', ": output: expected a path"),

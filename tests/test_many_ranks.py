@@ -27,12 +27,15 @@ def by_rank(request, tmp_path_factory):
 
 
 def stacked(by_rank, case, name):
-    return sp.vstack([sp.csr_array(getattr(found[case], name)) for found in by_rank], format="csr")
+    return sp.vstack(
+        [sp.csr_array((found[case].square | found[case].tall)[name]) for found in by_rank],
+        format="csr",
+    )
 
 
 def cut(by_rank, case):
     """The share of A's entries that couple two ranks."""
-    owners = np.repeat(range(len(by_rank)), [found[case].A.shape[0] for found in by_rank])
+    owners = np.repeat(range(len(by_rank)), [len(found[case].states) for found in by_rank])
     rows, columns = stacked(by_rank, case, "A").nonzero()
     return np.mean(owners[rows] != owners[columns])
 
@@ -40,12 +43,12 @@ def cut(by_rank, case):
 def test_a_shuffled_model_is_cut_as_well_as_strips_cut_the_mesh(by_rank):
     assert cut(by_rank, "kept") > 0.4
     assert cut(by_rank, "shuffled") < 1.5 * cut(by_rank, "ordered") < 0.11
-    assert max(found["shuffled"].A.shape[0] for found in by_rank) < 1.1 * 1600 / len(by_rank)
+    assert max(len(found["shuffled"].states) for found in by_rank) < 1.1 * 1600 / len(by_rank)
 
 
 def test_renumbering_keeps_the_transfer_function(by_rank):
     model = plate()
-    A, E, B, Ct = (stacked(by_rank, "shuffled", name) for name in ("A", "E", "B", "Ct"))
+    A, E, B, Ct = (stacked(by_rank, "shuffled", name) for name in ("A", "E", "B", "C"))
     expected = model.C @ spsolve((30j * model.E - model.A).tocsc(), model.B)
     assert_allclose(Ct.T @ spsolve((30j * E - A).tocsc(), B.toarray()), expected, rtol=1e-11)
 

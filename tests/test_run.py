@@ -117,7 +117,7 @@ BAD_INPUT = {
     "refused value": (CONFIG + "report: true", {}, "c.yaml: report: "),
     "bad YAML": (CONFIG + "output: [", {}, "c.yaml, line 3: this is not valid YAML"),
     "unwritable": (CONFIG + "output: c.yaml/out", {}, "output: cannot write to the folder"),
-    "singular E": (CONFIG, {"E": np.diag(np.arange(N)[::-1])}, "E is singular"),
+    "no dynamics": (CONFIG, {"E": np.zeros((N, N))}, "all its equations are algebraic"),
 }
 
 

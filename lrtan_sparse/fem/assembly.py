@@ -28,14 +28,14 @@ class Assembled:
     B: Array
     Ct: Array
     Cvt: Array | None  # None in a first-order model
-    input_names: tuple[str, ...]
-    output_names: tuple[str, ...]
 
 
 def assemble(settings: MeshSettings) -> Model:
     """Read the mesh and assemble the model, in this process alone."""
     rows = assemble_rows(settings)
-    return Model(rows.matrices["A"], rows.B, rows.Ct.T, E=rows.matrices["E"])
+    if rows.Cvt is None:
+        return Model(B=rows.B, C=rows.Ct.T, **rows.matrices)
+    return Model.second_order(B=rows.B, C=rows.Ct.T, Cv=rows.Cvt.T, **rows.matrices)
 
 
 def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Assembled:
@@ -67,7 +67,7 @@ def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Asse
         matrices["damping"] = damping.mass * matrices["M"] + damping.stiffness * matrices["K"]
         is_rate = np.array([place.is_rate for place in settings.outputs.values()])
         Ct, Cvt = np.where(is_rate, 0, Ct), np.where(is_rate, Ct, 0)
-    return Assembled(size, matrices, B, Ct, Cvt, tuple(settings.inputs), tuple(settings.outputs))
+    return Assembled(size, matrices, B, Ct, Cvt)
 
 
 def _columns(unknowns: Unknowns, rows: Array, section: str, places: Mapping[str, Place]) -> Array:

@@ -25,7 +25,7 @@ _UNSUPPORTED = {
     b"# Created by Octave": "Octave's text format is not supported. Save it with -v7.",
     b"\x1f\x8b": "this file is compressed with gzip. Unpack it first.",
 }
-_NAMES = ("A", "B", "C", "D", "E")
+_FIRST_ORDER, _SECOND_ORDER = ("A", "B", "C", "D", "E"), ("M", "K", "damping", "B", "C", "Cv", "D")
 
 
 def load_model(
@@ -36,18 +36,28 @@ def load_model(
     C: PathLike | None = None,
     D: PathLike | None = None,
     E: PathLike | None = None,
+    M: PathLike | None = None,
+    K: PathLike | None = None,
+    damping: PathLike | Mapping[str, float] | None = None,
+    Cv: PathLike | None = None,
 ) -> Model:
     """Read a model from one MAT-file, or from a file for each matrix.
 
     MAT-files, Matrix Market files and PETSc binary files are recognised by their content.
-    The call is not collective: it reads the whole model.
+    M and K make a model of second order, as in `Model.second_order`. Its `damping` may be
+    Rayleigh's coefficients, also beside `file`. The call is not collective: it reads all.
     """
-    given = zip(("file", *_NAMES), (file, A, B, C, D, E), strict=True)
-    paths = {key: _path(key, value) for key, value in given if value is not None}
-    sources = Sources(paths)
+    given = {"file": file, "A": A, "B": B, "C": C, "D": D, "E": E, "M": M, "K": K, "Cv": Cv}
+    rayleigh = damping if isinstance(damping, Mapping) else None
+    given["damping"] = None if isinstance(damping, Mapping) else damping
+    paths = {key: _path(key, value) for key, value in given.items() if value is not None}
+    sources = Sources(paths, rayleigh)
     matrices = sources.read(sources.files)
     with sources.blamed():
-        model = Model(**matrices)
+        if "A" in matrices:
+            model = Model(**matrices)
+        else:
+            model = Model.second_order(**{"damping": rayleigh, **matrices})
     sources.log_remarks()
     return model
 
@@ -55,12 +65,17 @@ def load_model(
 class Sources:
     """The file and the variable of each matrix of a model."""
 
-    def __init__(self, paths: Mapping[str, Path]) -> None:
-        check_paths(paths)
+    def __init__(self, paths: Mapping[str, Path], rayleigh: object = None) -> None:
+        check_paths([*paths, *(["rayleigh"] if rayleigh is not None else [])])
         if "file" in paths:
             whole = File(paths["file"])
             self._keys = _variables_of_model(whole)
             self.files = dict.fromkeys(self._keys, whole)
+            if rayleigh is not None and (clash := self._keys.get("A") or self._keys.get("damping")):
+                raise InputError(
+                    f"{whole.path}: Rayleigh damping needs a file with M and K and without a "
+                    f"damping matrix, but this one has '{clash}'."
+                )
         else:
             self.files = {name: File(path) for name, path in paths.items()}
             self._keys = {name: _variable_of_matrix(one, name) for name, one in self.files.items()}
@@ -77,6 +92,8 @@ class Sources:
         try:
             yield
         except MatrixError as error:
+            if error.name not in self._keys:
+                raise
             key = self._keys[error.name]
             alias = (
                 "" if key in ("", error.name) else f" {error.name} is the variable '{key}' here."
@@ -92,12 +109,22 @@ class Sources:
 
 
 def check_paths(keys: Collection[str]) -> None:
-    """Refuse a set of keys that names no model, or more than one."""
+    """Refuse a set of keys that names no model, or more than one. "rayleigh" is such damping."""
     if "file" in keys:
-        if others := [key for key in keys if key != "file"]:
+        if others := [key for key in keys if key not in ("file", "rayleigh")]:
             raise InputError(f"give either 'file' or paths for {', '.join(others)}, but not both.")
-    elif missing := [name for name in "ABC" if name not in keys]:
-        raise InputError(f"give 'file', or paths for A, B and C: {missing[0]} is missing.")
+        return
+    names = ["damping" if key == "rayleigh" else key for key in keys]
+    second = [name for name in names if name not in _FIRST_ORDER]
+    if second and (first := [name for name in names if name not in _SECOND_ORDER]):
+        raise InputError(
+            f"{first[0]} belongs to a model of first order, and {second[0]} to one of second "
+            "order. Give A with its mass matrix as E, or else M, K and damping."
+        )
+    needed = ("M", "K", "B", "Cv" if "Cv" in names else "C") if second else ("A", "B", "C")
+    if missing := [name for name in needed if name not in names]:
+        wanted = f"{', '.join(needed[:-1])} and {needed[-1]}"
+        raise InputError(f"give 'file', or paths for {wanted}: {missing[0]} is missing.")
 
 
 def _path(key: str, value: object) -> Path:
@@ -171,12 +198,9 @@ def _variables_of_model(file: File) -> dict[str, str]:
         raise InputError(
             f"{file.path}: this file holds one matrix. Give a path for each of A, B and C."
         )
-    found = {name: key for name in _NAMES if (key := file.find(name))}
-    if "A" not in found and {"M", "K"} <= set(file.names):
-        raise InputError(
-            f"{file.path}: this is a second-order model with M and K, and those are not supported. "
-            "Write it in first-order form, with E = [I 0; 0 M] and A = [0 I; −K −damping]."
-        )
+    found = {name: key for name in _FIRST_ORDER if (key := file.find(name))}
+    if "A" not in found and file.find("M") and file.find("K"):
+        return _variables_of_second_order(file)
     if missing := [name for name in "ABC" if name not in found]:
         raise file.lacks(missing[0])
     if "E" not in found and "M" in file.names:
@@ -184,6 +208,21 @@ def _variables_of_model(file: File) -> dict[str, str]:
             f"{file.path}: there is a variable M but no E. If M is the mass matrix, name it E. "
             "Otherwise remove it, or give this file as the path of each of A, B and C."
         )
+    return found
+
+
+def _variables_of_second_order(file: File) -> dict[str, str]:
+    found = {name: key for name in _SECOND_ORDER if (key := file.find(name))}
+    if "B" not in found or not {"C", "Cv"} & found.keys():
+        raise file.lacks("C" if "B" in found else "B")
+    if "damping" not in found:
+        # The Oberwolfach collection calls the damping D or E.
+        shape = file.read(found["K"]).shape
+        named = [key for key in map(file.find, "DE") if key and file.read(key).shape == shape]
+        if len(named) > 1:
+            raise InputError(f"{file.path}: both D and E could be the damping. Name it 'damping'.")
+        found = {name: key for name, key in found.items() if key not in named}
+        found |= dict(zip(["damping"], named, strict=False))
     return found
 
 

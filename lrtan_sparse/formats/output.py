@@ -13,9 +13,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scipy.io
 
 from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.result import ReducedModel
 
 FORMAT = 1
@@ -35,11 +37,30 @@ def prepare_folder(folder: Path) -> None:
             raise InputError(f"output: cannot write {path}: it is a folder.")
 
 
-def write_result(folder: Path, result: ReducedModel, settings: Mapping[str, Any]) -> None:
-    rom = _rom(result)
-    record = _record(result) | {"settings": settings, "rom_sha256": hashlib.sha256(rom).hexdigest()}
+def write_result(
+    folder: Path,
+    result: ReducedModel,
+    settings: Mapping[str, Any],
+    extras: Mapping[str, bytes] | None = None,
+) -> None:
+    """`settings` is the config as plain data, and `extras` are more files by name."""
+    rom, extras, model = _rom(result), extras or {}, settings.get("model", {})
+    record = _record(result) | {
+        "input_names": list(model.get("inputs", ())),
+        "output_names": list(model.get("outputs", ())),
+        "settings": settings,
+        "rom_sha256": hashlib.sha256(rom).hexdigest(),
+        "other_files": {name: hashlib.sha256(data).hexdigest() for name, data in extras.items()},
+    }
     text = json.dumps(_without_infinities(record), indent=2, allow_nan=False) + "\n"
-    _write_together({folder / "rom.mat": rom, folder / "result.json": text.encode()})
+    files = {"rom.mat": rom, **extras, "result.json": text.encode()}
+    _write_together({folder / name: data for name, data in files.items()})
+
+
+def basis_file(basis: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, basis, allow_pickle=False)
+    return buffer.getvalue()
 
 
 def _rom(result: ReducedModel) -> bytes:

@@ -10,31 +10,45 @@ import scipy.sparse as sp
 from lrtan_sparse.formats.load import File, Sources, load_model
 from lrtan_sparse.formats.petsc_binary import Stored
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.distribute import Share, dealt, dense, own_rows, share_from_root
+from lrtan_sparse.linalg.distribute import dealt, own_rows, share_from_root
 from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
-from lrtan_sparse.model import as_matrix, check_finite, check_shapes, checked_entries, feedthrough
+from lrtan_sparse.linalg.share import Share
+from lrtan_sparse.model import (
+    OUTPUTS,
+    SQUARE,
+    as_matrix,
+    check_finite,
+    check_shapes,
+    checked_entries,
+    feedthrough,
+    rayleigh,
+)
 
 
-def load_share(paths: Mapping[str, Path], ranks: Ranks) -> Share:
-    """This rank's rows of the model that `load_model(**paths)` would read. Collective."""
-    if ranks.size == 1 or not (headers := ranks.on_root(lambda: _headers(Sources(paths)))):
-        return share_from_root(lambda: load_model(**paths), ranks)
-    sources = ranks.on_root(lambda: Sources(paths))
+def load_share(
+    paths: Mapping[str, Path], damping: Mapping[str, float] | None, ranks: Ranks
+) -> Share:
+    """This rank's rows of the model that `load_model` would read. Collective.
+
+    `damping` holds Rayleigh's coefficients, if the model has them.
+    """
+    if ranks.size == 1 or not (headers := ranks.on_root(lambda: _headers(Sources(paths, damping)))):
+        arguments: dict[str, Any] = {"damping": damping, **paths}
+        return share_from_root(lambda: load_model(**arguments), ranks)
+    sources = ranks.on_root(lambda: Sources(paths, damping))
     whole: Any = ranks.agree(lambda: _the_rest(sources, headers) if ranks.rank == 0 else {})
-    n, D = ranks.on_root(lambda: (whole["n"], whole["D"]))
+    n, D, others = ranks.on_root(lambda: (whole.pop("n"), whole.pop("D"), list(whole)))
     mine = own_rows(n, ranks.rank, ranks.size)
-    rows = {}
-    for name in "ABCE":
-        if name in headers:
-            with sources.blamed():
-                rows[name] = _read_rows(name, sources.files[name], headers[name], mine, ranks)
-        elif ranks.on_root(lambda: name in whole):  # noqa: B023
-            M = whole.pop(name, None)
-            rows[name] = dealt(M.T if name == "C" and ranks.rank == 0 else M, n, ranks)
-        else:
-            rows[name] = sp.eye_array(len(mine), n, k=mine.start, format="csr")
-    return Share(rows["A"], rows["E"], dense(rows["B"]), dense(rows["C"]), D, None)
+    with sources.blamed():
+        rows = {
+            name: _read_rows(name, sources.files[name], stored, mine, ranks)
+            for name, stored in headers.items()
+        }
+    for name in others:
+        M = whole.pop(name, None)
+        rows[name] = dealt(M.T if name in OUTPUTS and ranks.rank == 0 else M, n, ranks)
+    return Share.of(rows, D, mine.start, None if damping is None else rayleigh(damping))
 
 
 def _headers(sources: Sources) -> dict[str, Stored]:
@@ -53,11 +67,11 @@ def _the_rest(sources: Sources, headers: Mapping[str, Stored]) -> dict[str, Any]
         shapes = {name: M.shape for name, M in matrices.items()}
         for name, stored in headers.items():
             shapes[name] = stored.shape[::-1] if stored.is_vector and name != "B" else stored.shape
-        check_shapes(shapes)
+        channels = check_shapes(shapes)
         matrices = {name: checked_entries(name, M) for name, M in matrices.items()}
-        D = feedthrough(D, shapes["C"][0], shapes["B"][1])
+        D = feedthrough(D, *channels)
     sources.log_remarks()
-    return matrices | {"n": shapes["A"][0], "D": D}
+    return matrices | {"n": shapes["B"][0], "D": D}
 
 
 def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Ranks) -> Any:
@@ -75,10 +89,10 @@ def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Rank
         with file.blamed():
             stored.check_total(sum(counts))
             M = stored.rows(lengths, sum(counts[: ranks.rank]))
-        if sp.issparse(M) or name in "AE":
+        if sp.issparse(M) or name in SQUARE:
             M = sp.csr_array(M)
             M.sum_duplicates()
-        if name == "C" and stored.is_vector:
+        if name in OUTPUTS and stored.is_vector:
             check_finite(name, M.T, first_column=rows.start)
         else:
             check_finite(name, M, first_row=rows.start)
@@ -87,6 +101,6 @@ def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Rank
     M = ranks.agree(checked_rows)
     if np.iscomplexobj(M) and ranks.all(not (M.data if sp.issparse(M) else M).imag.any()):
         M = M.real.copy()
-    if name == "C" and not stored.is_vector:
+    if name in OUTPUTS and not stored.is_vector:
         return transposed_rows(Layout.of(ranks, len(states)), M)
     return M

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
+from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.dense import DenseGramian, TooStiff
 from lrtan_sparse.gramian.factor import Factor, Gramian
 from lrtan_sparse.gramian.lowrank import AdiGramian
-from lrtan_sparse.linalg.system import System
 
 # Up to these sizes a Schur form takes less time than ADI, which is quickest on real spectra.
 _DENSE_FOR_DIFFUSION = 300
@@ -13,33 +13,34 @@ _DENSE_OTHERWISE = 700
 _DENSE_AS_RESCUE = 3000
 
 
-def choose_gramian(name: str, system: System, most_unstable: int, finest: float) -> Gramian:
+def choose_gramian(name: str, dynamics: Dynamics, most_unstable: int, finest: float) -> Gramian:
     """Collective."""
+    system = dynamics.system
     n = system.layout.size
     quicker_below = _DENSE_FOR_DIFFUSION if system.pencil.looks_definite else _DENSE_OTHERWISE
     if name == "dense":
-        return DenseGramian(system)
+        return DenseGramian(dynamics)
     if name == "auto" and n <= quicker_below:
         with suppress(TooStiff):
-            return DenseGramian(system)
+            return DenseGramian(dynamics)
     if name == "auto" and n <= _DENSE_AS_RESCUE:
-        return _AdiThenDense(system, AdiGramian(system, most_unstable, finest))
-    return AdiGramian(system, most_unstable, finest)
+        return _AdiThenDense(dynamics, AdiGramian(dynamics, most_unstable, finest))
+    return AdiGramian(dynamics, most_unstable, finest)
 
 
 class _AdiThenDense:
     """ADI for as long as its factor has fewer columns than the dense one would."""
 
-    def __init__(self, system: System, adi: AdiGramian) -> None:
-        self._system, self._adi = system, adi
-        self._columns: int | None = system.layout.size
+    def __init__(self, dynamics: Dynamics, adi: AdiGramian) -> None:
+        self._dynamics, self._adi = dynamics, adi
+        self._columns: int | None = dynamics.system.layout.size
 
     def factor(self, accuracy: float) -> Factor:
         factor = self._adi.factor(accuracy, self._columns)
         if not factor.gave_up or self._columns is None:
             return factor
         try:
-            return DenseGramian(self._system).factor(accuracy)
+            return DenseGramian(self._dynamics).factor(accuracy)
         except TooStiff:
             self._columns = None
             return self._adi.factor(accuracy)

@@ -4,12 +4,11 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.gramian.spectrum import Spectrum, refuse_pole_at_zero
-from lrtan_sparse.linalg.eigen import mass_inverse
 from lrtan_sparse.linalg.lyapunov import sylvester
 from lrtan_sparse.linalg.statespace import StateSpace
-from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
@@ -22,22 +21,37 @@ class TooStiff(InputError):
 
 
 class DenseGramian:
-    def __init__(self, system: System) -> None:
+    def __init__(self, dynamics: Dynamics) -> None:
+        system = dynamics.system
         if system.layout.size > MOST_STATES:
             raise InputError(
                 f"reduction.gramian: 'dense' serves models of up to {MOST_STATES} states, "
                 f"but this one has {system.layout.size}. Choose 'adi' or 'auto'."
             )
-        mass_inverse(system.solver, 1.0)  # refuses a singular E
         refuse_pole_at_zero(system)
         log.info("Gramian: dense")
         ranks, pencil = system.ranks, system.pencil
         A, E, rate = pencil.dense("A"), pencil.dense("E"), pencil.rate
         B, C = ranks.stacked(system.B), ranks.stacked(system.Ct).T
-        self._factor = ranks.on_root(lambda: _factor(A, E, B, C, rate))
+        if dynamics.projector is None:
+            self._factor = ranks.on_root(lambda: _factor(A, E, B, C, rate))
+        else:
+            P = ranks.stacked(dynamics.projector(system.layout.identity()))
+            self._factor = ranks.on_root(lambda: _factor(*_finite_part(A, E, B, C, P), rate))
 
     def factor(self, accuracy: float) -> Factor:
         return self._factor
+
+
+def _finite_part(
+    A: Array, E: Array, B: Array, C: Array, P: Array
+) -> tuple[Array, Array, Array, Array]:
+    """A model with a regular E, on the range of the projector P. Its rank is its trace."""
+    rows = np.sqrt(abs(E).sum(axis=1, keepdims=True))
+    rows[rows == 0] = 1
+    U = la.svd(P / rows * rows.T)[0][:, : round(np.trace(P).real)]
+    V = la.lu_solve(la.lu_factor(-A), rows * U)
+    return -np.eye(U.shape[1]), U.conj().T @ (E @ V / rows), U.conj().T @ (B / rows), C @ V
 
 
 def _factor(A: Array, E: Array, B: Array, C: Array, rate: float) -> Factor:

@@ -28,6 +28,7 @@ class Factor:
     kind: str
     gave_up: bool = False  # the iteration ran out of steps before it was as accurate as asked
     inexact: bool = False  # iterative solves were used, so the identities only hold up to `error`
+    floor: float = FINEST  # the least error that rounding allows
 
     @cached_property
     def norm(self) -> float:
@@ -37,7 +38,7 @@ class Factor:
     @property
     def is_final(self) -> bool:
         """Whether asking for more accuracy is of no use."""
-        return self.gave_up or self.error <= FINEST
+        return self.gave_up or self.error <= self.floor
 
 
 class Gramian(Protocol):

@@ -4,17 +4,18 @@ import numpy as np
 
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.gramian.adi import Step, adi_step, surrogate_of
+from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.factor import FINEST, Factor, unstable_norm
 from lrtan_sparse.gramian.ritz import Modes, RitzSpace
 from lrtan_sparse.gramian.shifts import Damping, Visit, visits_for
 from lrtan_sparse.gramian.spectrum import estimate_spectrum
 from lrtan_sparse.gramian.unstable import UnstablePart
 from lrtan_sparse.linalg.shifted import ShiftError
-from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
 MOST_COLUMNS = 6000  # of Z: the dense work on the surrogate grows with their cube
+_FINEST_IF_PROJECTED = 1e-12  # what the projector leaves of the algebraic part never decays
 _LOOSEST = 0.03  # relative residual of an iterative solve
 _MANY_COLUMNS = 600
 _WIDEST = 192  # of the space for Ritz values
@@ -29,14 +30,17 @@ class AdiGramian:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(self, system: System, most_unstable: int, finest: float = FINEST) -> None:
+    def __init__(self, dynamics: Dynamics, most_unstable: int, finest: float = FINEST) -> None:
         """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
+        system, self._regular = dynamics.system, dynamics.projector is None
         self._system, self._most_unstable, self._finest = system, most_unstable, finest
         self._most_columns = MOST_COLUMNS
-        self._spectrum = estimate_spectrum(system)
+        self._floor = FINEST if self._regular else _FINEST_IF_PROJECTED
+        self._spectrum = estimate_spectrum(dynamics)
         log.info("Poles: from %.2g to %.2g rad/s", self._spectrum.slowest, self._spectrum.fastest)
         # With these weights the norm of W is near the one of E⁻¹, in which diffusion never grows.
-        self._weights = 1 / np.sqrt(system.pencil.row_sums(1, 0))
+        masses = system.pencil.row_sums(1, 0)  # W is zero in an algebraic equation
+        self._weights = 1 / np.sqrt(np.where(masses > 0, masses, np.inf))
         sizes = system.layout.norms(self._weights * system.B)
         self._input_sizes = np.where(sizes > 0, sizes, np.inf)
         self._real_spectrum = system.pencil.looks_elliptic
@@ -52,12 +56,12 @@ class AdiGramian:
         self._damping = Damping(self._spectrum)
         # A symmetric pencil needs Ritz values only in an emergency.
         width = 8 if self._system.pencil.looks_definite else 64 if self._system.is_small else 16
-        self._space = RitzSpace(self._system, self._weights, width)
+        self._space = RitzSpace(self._system, self._weights, width, self._regular)
         self._set_residual(self._system.B)
         self._mark, self._idle, self._patience = self._residuals[0], 0, _PATIENCE
 
     def factor(self, accuracy: float, most_columns: int | None = None) -> Factor:
-        accuracy, self._most_columns = max(accuracy, FINEST), most_columns or MOST_COLUMNS
+        accuracy, self._most_columns = max(accuracy, self._floor), most_columns or MOST_COLUMNS
         if accuracy < self._finest and self._inexact and self._error() > self._finest:
             accuracy = self._finest  # all that the solves so far allow, and it may be enough
         elif accuracy < self._finest:
@@ -81,6 +85,7 @@ class AdiGramian:
             "adi",
             gave_up=error > accuracy,
             inexact=self._inexact,
+            floor=self._floor,
         )
 
     def _error(self) -> float:

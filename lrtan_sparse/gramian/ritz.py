@@ -30,7 +30,8 @@ class Modes:
 class RitzSpace:
     """About `width` columns: the newest of Z, and the modes that were largest in the residual."""
 
-    def __init__(self, system: System, weights: Array, width: int) -> None:
+    def __init__(self, system: System, weights: Array, width: int, regular: bool) -> None:
+        self._regular = regular
         self._system, self._weights, self.width = system, weights, width
         self._kept = system.B[:, :0]
         self._new: list[Array] = []
@@ -44,7 +45,12 @@ class RitzSpace:
         """Collective."""
         system, weights = self._system, self._weights
         layout, pencil = system.layout, system.pencil
-        V = side_by_side(self._kept, *self._new, weights**2 * W)
+        # W itself brings the fast modes in. With a singular E only solutions meet the constraints.
+        if self._regular:
+            self._new.append(weights**2 * W)
+        elif not self._new and not self._kept.shape[1]:
+            self._new.append(system.solver.solve(0j, W))
+        V = side_by_side(self._kept, *self._new)
         V = combine(V, layout.whitening(weights * pencil.E(V)))
         EV, AV = weights * pencil.E(V), weights / pencil.rate * pencil.A(V)
         products = [layout.inner(EV, X) for X in (EV, AV, weights * W)] + [layout.inner(AV, AV)]

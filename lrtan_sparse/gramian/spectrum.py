@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.linalg.eigen import mass_inverse, spectral_radius
+from lrtan_sparse.gramian.algebraic import Dynamics
+from lrtan_sparse.linalg.eigen import spectral_radius
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 
@@ -55,15 +56,16 @@ def refuse_pole_at_zero(system: System) -> None:
         system.response(0j)  # remembered for the final check, while the factors are at hand
 
 
-def estimate_spectrum(system: System) -> Spectrum:
+def estimate_spectrum(dynamics: Dynamics) -> Spectrum:
     """Bounds from the dominant eigenvalues of E⁻¹A and A⁻¹E. Collective."""
+    system, fastest = dynamics.system, dynamics.fastest
     pencil, solver = system.pencil, system.solver
     # Two digits are plenty. Small models get more, so that they seldom round differently.
     tolerance = 1e-4 if system.is_small else 3e-2
-    inverse = mass_inverse(solver, tolerance / 10)
+    if dynamics.projector is None and (inverse := system.mass_inverse):
+        fastest = spectral_radius(pencil, lambda X: inverse(pencil.A(X), tolerance / 10), tolerance)
     refuse_pole_at_zero(system)
     slowest = 1 / spectral_radius(
         pencil, lambda X: solver.solve(0j, pencil.E(X), False, tolerance / 10), tolerance
     )
-    fastest = spectral_radius(pencil, lambda X: inverse(pencil.A(X)), tolerance)
     return Spectrum.around(slowest * (1 - tolerance), fastest * (1 + tolerance), pencil.rate)

@@ -72,6 +72,7 @@ class UnstablePart:
         # Far poles are blurred, and those already split off seem to be at infinity.
         reach = max(1e-5 * abs(values).max(initial=0), 0.1 / (abs(shift) + spectrum.fastest))
         poles = shift - 1 / values[abs(values) > reach]
+        poles = poles[abs(poles) <= 10 * spectrum.fastest]
         spectrum.refuse_axis(poles)
         return poles[poles.real > 0]
 

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,41 +12,44 @@ from lrtan_sparse.linalg.blocks import Layout, even_share
 from lrtan_sparse.linalg.exchange import rows_in, transposed_rows
 from lrtan_sparse.linalg.graph import separator_size
 from lrtan_sparse.linalg.ranks import Ranks
-from lrtan_sparse.model import Array, Model, check_finite, is_petsc
-
-
-@dataclass(frozen=True, eq=False)
-class Share:
-    """One rank's rows of A, E, B and Cᵀ, and what every rank knows of the whole."""
-
-    A: Any
-    E: Any
-    B: Array
-    Ct: Array
-    D: Array
-    separator: int | None  # see `separator_size`; None if no rank has seen the whole graph
+from lrtan_sparse.linalg.share import Share
+from lrtan_sparse.model import (
+    OUTPUTS,
+    SQUARE,
+    Model,
+    Rayleigh,
+    check_finite,
+    is_petsc,
+    large_matrices,
+)
 
 
 def petsc_matrix_of(model: Model) -> Any:
     """One of the model's PETSc matrices, or None."""
-    return next(filter(is_petsc, (model.A, model.E, model.B, model.C)), None)
+    return next(filter(is_petsc, large_matrices(model).values()), None)
 
 
 def share_from_root(load: Callable[[], Model], ranks: Ranks) -> Share:
     """Load a model on rank 0 and deal out its rows. No rank keeps the whole. Collective."""
     model: Any = ranks.agree(lambda: load() if ranks.rank == 0 else None)
     if ranks.rank == 0:
-        n = model.order
-        E = sp.eye_array(n, format="csr") if model.E is None else model.E
-        whole = (model.A, E, _by_rows(model.B), _by_rows(model.C.T))
-        separator = separator_size(model.A if model.A.nnz >= E.nnz else E)
+        given = large_matrices(model).items()
+        whole = {name: _by_rows(M.T if name in OUTPUTS else M) for name, M in given}
+        fullest = max((whole[name] for name in SQUARE if name in whole), key=lambda M: M.nnz)
+        separator = separator_size(fullest)
 
     def share(rank: int) -> Share:
-        rows = own_rows(n, rank, ranks.size)
-        A, E, B, Ct = (M if ranks.size == 1 else M[rows.start : rows.stop] for M in whole)
-        return Share(A, E, dense(B), dense(Ct), model.D, separator)
+        own = own_rows(fullest.shape[0], rank, ranks.size)
+        rows = {
+            name: M if ranks.size == 1 else M[own.start : own.stop] for name, M in whole.items()
+        }
+        return Share.of(rows, model.D, own.start, _rayleigh_of(model), separator)
 
     return ranks.scatter(share)
+
+
+def _rayleigh_of(model: Model) -> Rayleigh | None:
+    return model.damping if isinstance(model.damping, Rayleigh) else None
 
 
 def own_rows(size: int, rank: int, ranks: int) -> range:
@@ -68,21 +70,24 @@ def dealt(M: Any, size: int, ranks: Ranks) -> Any:
 
 def share_of(model: Model, ranks: Ranks) -> Share:
     """The rows of a model that every rank has passed. Collective."""
-    matrices = (model.A, model.E, model.B, model.C, model.D)
-    if ranks.size > 1 and len(set(ranks.gather(_fingerprint(matrices)))) > 1:
+    matrices = large_matrices(model)
+    small = np.array(_rayleigh_of(model) or ()), model.D
+    if ranks.size > 1 and len(set(ranks.gather(_fingerprint((*matrices.values(), *small))))) > 1:
         raise InputError(
             "The ranks passed different matrices. NumPy and SciPy matrices must be whole and the "
             "same on every rank. To reduce one model on each rank, pass comm=MPI.COMM_SELF."
         )
     if petsc_matrix_of(model) is None:
         return share_from_root(lambda: model, ranks)
-    n = model.order
-    even = even_share(n, ranks.rank, ranks.size)
-    layout = Layout.of(ranks, model.A.getLocalSize()[0] if is_petsc(model.A) else even)
-    A = _rows("A", model.A, layout)
-    E = _rows("E", sp.eye_array(n, format="csr") if model.E is None else model.E, layout)
-    B, Ct = _rows("B", model.B, layout), _rows("C", model.C, layout, transposed=True)
-    return Share(A, E, dense(B), dense(Ct), model.D, None)
+    main = next(iter(matrices.values()))
+    count = (
+        main.getLocalSize()[0]
+        if is_petsc(main)
+        else even_share(main.shape[0], ranks.rank, ranks.size)
+    )
+    layout = Layout.of(ranks, count)
+    rows = {name: _rows(name, M, layout, name in OUTPUTS) for name, M in matrices.items()}
+    return Share.of(rows, model.D, layout.first, _rayleigh_of(model))
 
 
 def _rows(name: str, M: Any, layout: Layout, transposed: bool = False) -> Any:
@@ -112,7 +117,3 @@ def _fingerprint(matrices: tuple[Any, ...]) -> int:
 
 def _by_rows(M: Any) -> Any:
     return sp.csr_array(M) if sp.issparse(M) else M
-
-
-def dense(M: Any) -> Array:
-    return np.asfortranarray(M.toarray() if sp.issparse(M) else M)

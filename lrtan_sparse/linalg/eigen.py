@@ -1,14 +1,17 @@
 """A few eigenvalues of the pencil, and the invariant subspace of one of them. All collective."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.blocks import Layout, combine
 from lrtan_sparse.linalg.methods import MASS
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.seam import Operator
 from lrtan_sparse.linalg.shifted import ShiftedSolver
 from lrtan_sparse.model import Array
+
+MassInverse = Callable[[Array, float], Array]  # E⁻¹X to a relative accuracy
 
 _MASS_STEPS = 200  # conjugate gradients need about 20 on a finite element mass matrix
 
@@ -24,7 +27,8 @@ def dominant_values(
     else:
         start = operator(start)
         # Eigensolvers have absolute thresholds, so they get an operator of about unit size.
-        size = layout.peaks(start)[0] or 1.0
+        if (size := layout.peaks(start)[0]) == 0:
+            return np.zeros(1, complex)
         Q = pencil.engine.dominant(
             layout, lambda X: operator(X) / size, start / size, count, tolerance
         )
@@ -45,27 +49,24 @@ def spectral_radius(pencil: Pencil, operator: Operator, tolerance: float) -> flo
     for _ in range(24):
         x = operator(x)
         growth.append(pencil.layout.norms(x)[0])
+        if growth[-1] == 0:
+            return 0.0
         x /= growth[-1]
     return float(np.exp(np.log(growth[8:]).mean()))
 
 
-def mass_inverse(solver: ShiftedSolver, tolerance: float) -> Operator:
-    """X ↦ E⁻¹X, without a factorisation where E is a mass matrix. Refuses a singular E."""
+def mass_inverse(solver: ShiftedSolver) -> MassInverse | None:
+    """E⁻¹, without a factorisation where E is a mass matrix, or None if E is singular."""
     pencil, layout = solver.pencil, solver.pencil.layout
     diagonal, sums = pencil.diagonal("E")[:, None], pencil.row_sums(1, 0)
     if layout.ranks.all(sums.all() and (abs(diagonal) == sums).all()):
-        return lambda X: X / diagonal
+        return lambda X, tolerance: X / diagonal
     if layout.ranks.all((diagonal.real > 0).all() and not diagonal.imag.any()):
         # A random right-hand side has no solution if E is singular.
         probe = np.sqrt(diagonal) * (layout.random(1) - 0.5)
         if _jacobi_cg(pencil, diagonal, probe, 1e-3 / layout.size)[1]:
-            return lambda X: _jacobi_cg(pencil, diagonal, X, tolerance)[0]
-    if solver.is_singular(MASS):
-        raise InputError(
-            "E is singular, so the model has algebraic constraints, and those are not supported. "
-            "Eliminate them first: remove the rows and columns of fixed unknowns, for example."
-        )
-    return lambda X: solver.solve(MASS, X)
+            return lambda X, tolerance: _jacobi_cg(pencil, diagonal, X, tolerance)[0]
+    return None if solver.is_singular(MASS) else lambda X, tolerance: solver.solve(MASS, X)
 
 
 def _jacobi_cg(pencil: Pencil, diagonal: Array, X: Array, tolerance: float) -> tuple[Array, bool]:

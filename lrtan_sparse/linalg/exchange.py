@@ -38,6 +38,16 @@ def looked_up(layout: Layout, values: Array, places: Array) -> Array:
     return np.concatenate(ranks.exchange([values[rows - layout.first] for rows in asked]))[back]
 
 
+def placed(layout: Layout, X: Array, places: Array) -> Array:
+    """The layout's rows of a block that has the local rows X at `places`, and zeros elsewhere."""
+    ranks = layout.ranks
+    owners = np.searchsorted(ranks.gather(layout.first), places, side="right") - 1
+    parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]
+    block = np.zeros((layout.count, X.shape[1]), X.dtype)
+    block[sent(places[:, None], parts, ranks)[:, 0] - layout.first] = sent(X, parts, ranks)
+    return block
+
+
 def transposed_rows(layout: Layout, M: Any) -> Any:
     """The layout's rows of Mᵀ, for a CSR array whose rows are spread in rank order."""
     columns = sp.csc_array(M)

@@ -36,12 +36,15 @@ def in_groups(
     log.info("Ranks: %d groups take different frequencies", count)
     group = ranks.rank * count // ranks.size
     with ranks.split(group) as team:
-        layout = Layout.of(team, even_share(system.layout.size, team.rank, team.size))
+        unit = 2 if system.pencil.second_order else 1  # a position stays with its velocity
+        layout = Layout.of(
+            team, unit * even_share(system.layout.size // unit, team.rank, team.size)
+        )
         parts = overlaps(system.layout.first, ranks.gather((layout.first, layout.count)))
         old, solver = system.pencil, system.solver
         blocks = old.stored("A"), old.stored("E"), system.B, system.Ct, W
         A, E, B, Ct, W = (sent(M, parts, ranks) for M in blocks)
-        pencil = Pencil(old.engine, layout, A, E, old.dual)
+        pencil = Pencil(old.engine, layout, A, E, old.dual, old.second_order)
         mine = range(len(tasks) * group // count, len(tasks) * (group + 1) // count)
         with System(
             pencil, ShiftedSolver(pencil, solver.model, solver.choices), B, Ct, system.D

@@ -8,6 +8,7 @@ from lrtan_sparse.linalg.blocks import combine
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.replicated import Replicated
 from lrtan_sparse.linalg.seam import Breakdown, Factorization, Structure
+from lrtan_sparse.linalg.second_order import Quadratic
 from lrtan_sparse.model import Array
 
 MASS = complex(np.inf)  # the shift that stands for E itself
@@ -66,6 +67,8 @@ class Direct:
         self._factors: Factorization = (
             Replicated(engine, layout, structure, copies)
             if copies
+            else Quadratic(engine, layout, structure)
+            if pencil.second_order
             else engine.factorization(layout, structure)
         )
         self._shift: complex | None = None

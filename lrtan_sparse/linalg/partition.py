@@ -1,33 +1,28 @@
-"""Renumbering the states when the ranks' rows have too many neighbours on other ranks.
+"""Renumbering the states when the ranks' rows have too many neighbours on other ranks."""
 
-A transfer function does not depend on the order of the states, so nothing is ever numbered back.
-"""
-
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.distribute import Share
-from lrtan_sparse.linalg.exchange import looked_up, sent, transposed_rows
+from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.linalg.strategy import SMALL
 from lrtan_sparse.progress import log
 
 
 def partitioned(share: Share, engine: Engine, ranks: Ranks) -> Share:
     """The same model, with a better division of its rows if the given one is poor. Collective."""
-    layout = Layout.of(ranks, share.A.shape[0])
+    layout = Layout.of(ranks, len(share.states))
     if ranks.size == 1 or layout.size <= SMALL:
         return share
     # Cubes of a 3D mesh have about this share of their entries outside, and a 2D mesh has less.
-    before, good = _outside(share.A, layout), (ranks.size / layout.size) ** (1 / 3)
+    before, good = _outside(share.stiffness, layout), (ranks.size / layout.size) ** (1 / 3)
     if before <= 3 * good:
         return share
-    pattern = abs(share.A) + abs(share.E)
+    pattern = sum(map(abs, share.square.values()), 0 * abs(share.stiffness))
     owners = engine.partition(layout, pattern + transposed_rows(layout, pattern))
     if owners is None:
         return share
@@ -38,19 +33,11 @@ def partitioned(share: Share, engine: Engine, ranks: Ranks) -> Share:
     numbers = np.empty(layout.count, np.int32 if layout.size < 2**31 else np.int64)
     for start, part in zip(starts[ranks.rank], parts, strict=True):
         numbers[part] = start + np.arange(len(part))
-
-    def renumbered(M: Any) -> Any:
-        columns = looked_up(layout, numbers, M.indices)
-        M = sent(sp.csr_array((M.data, columns, M.indptr), M.shape), parts, ranks)
-        M.sort_indices()
-        return M
-
-    A = renumbered(share.A)
-    if (after := _outside(A, Layout.of(ranks, A.shape[0]))) >= before:
+    better = share.renumbered(layout, numbers, parts)
+    if (after := _outside(better.stiffness, Layout.of(ranks, len(better.states)))) >= before:
         return share
-    E = renumbered(share.E)
     log.info("Partition: %.1f%% of A couples ranks, down from %.1f%%", 100 * after, 100 * before)
-    return replace(share, A=A, E=E, B=sent(share.B, parts, ranks), Ct=sent(share.Ct, parts, ranks))
+    return better
 
 
 def _outside(M: Any, layout: Layout) -> float:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.exchange import transposed_rows
+from lrtan_sparse.linalg.patterns import on_one_pattern
 from lrtan_sparse.linalg.seam import Engine, Matrix
 from lrtan_sparse.model import Array
 
@@ -18,16 +19,30 @@ _ROUNDING = 1e-14  # assembly leaves a symmetric matrix this far from its transp
 class Pencil:
     """A and E as the engine's matrices. Creating it and every method are collective.
 
-    With `dual` it stands for (Aᵀ, Eᵀ), at no cost.
+    With `dual` it stands for (Aᵀ, Eᵀ), at no cost. With `second_order`, A and E are those of
+    `first_order`. `shift` moves all poles to the left.
     """
 
-    def __init__(self, engine: Engine, layout: Layout, A: Any, E: Any, dual: bool = False) -> None:
-        self.engine, self.layout, self.dual = engine, layout, dual
-        self._rows = dict(zip("AE", _on_one_pattern(A, E), strict=True))
+    def __init__(
+        self,
+        engine: Engine,
+        layout: Layout,
+        A: Any,
+        E: Any,
+        dual: bool = False,
+        second_order: bool = False,
+        shift: float = 0.0,
+    ) -> None:
+        self.engine, self.layout, self.dual, self.second_order = engine, layout, dual, second_order
+        self._rows = dict(zip("AE", on_one_pattern(A, E), strict=True))
+        if shift:
+            A = self._rows["A"] = self.combination(-shift, 1.0)
         self._matrices = {name: engine.matrix(layout, M) for name, M in (("A", A), ("E", E))}
         self.is_real = not (np.iscomplexobj(A.data) or np.iscomplexobj(E.data))
         self._row_sums = {name: abs(M) @ np.ones(layout.size) for name, M in self._rows.items()}
-        self.is_symmetric = all(map(self._is_symmetric, "AE"))
+        self.is_symmetric = not second_order and all(map(self._is_symmetric, "AE"))
+        # Whether the matrices that get factored are symmetric.
+        self.solves_symmetric = self._has_symmetric_blocks() if second_order else self.is_symmetric
 
     def A(self, X: Array, transposed: bool = False) -> Array:
         return self._matrices["A"].times(X, self.stored_side(transposed))
@@ -49,8 +64,8 @@ class Pencil:
         return sp.csr_array((e * E.data + a * A.data, A.indices, A.indptr), A.shape)
 
     @cached_property
-    def _transposed_rows(self) -> tuple[Any, Any]:
-        return _on_one_pattern(*(transposed_rows(self.layout, self._rows[name]) for name in "AE"))
+    def _transposed_rows(self) -> list[Any]:
+        return on_one_pattern(*(transposed_rows(self.layout, self._rows[name]) for name in "AE"))
 
     def absolute(self, e: complex, a: complex, X: Array, transposed: bool = False) -> Array:
         """(|e||E| + |a||A|) |X|, the scale of the rounding in (eE + aA) X."""
@@ -81,7 +96,7 @@ class Pencil:
     def rate(self) -> float:
         """‖A‖/‖E‖, a unit of frequency that follows any change of the model's time scale."""
         a, e = self.layout.ranks.sum([self._row_sums[name].sum() for name in "AE"])
-        return float(a / e) or 1.0
+        return float(a / e) if a and e else 1.0
 
     @cached_property
     def looks_elliptic(self) -> bool:
@@ -90,7 +105,10 @@ class Pencil:
         E and −A are then real with positive diagonals, and A is mostly symmetric.
         """
         positive = (
-            self.is_real and (self.diagonal("E") > 0).all() and (self.diagonal("A") < 0).all()
+            self.is_real
+            and not self.second_order
+            and (self.diagonal("E") > 0).all()
+            and (self.diagonal("A") < 0).all()
         )
         if not self.layout.ranks.all(positive):
             return False
@@ -116,21 +134,18 @@ class Pencil:
         gap = abs(matrix.times(x) - matrix.times(x, True))[:, 0]
         return self.layout.ranks.all((gap <= _ROUNDING * self._row_sums[name]).all())
 
+    def _has_symmetric_blocks(self) -> bool:
+        """Whether K, M and the damping are symmetric: the blocks in the rows of the velocities."""
+        x, symmetric = self.layout.random(1), True
+        x[::2] = x[1::2]
+        halves = [x * (np.arange(len(x)) % 2 == k)[:, None] for k in (0, 1)]
+        for name, matrix in self._matrices.items():
+            transposed = matrix.times(halves[1], True)[:, 0]
+            for k in 0, 1:
+                gap = abs(matrix.times(halves[k])[1::2, 0] - transposed[k::2])
+                symmetric &= (gap <= _ROUNDING * self._row_sums[name][1::2]).all()
+        return self.layout.ranks.all(symmetric)
+
     def close(self) -> None:
         for matrix in self._matrices.values():
             matrix.close()
-
-
-def _on_one_pattern(A: Any, E: Any) -> tuple[Any, Any]:
-    """A and E with explicit zeros wherever only the other has an entry. They share the indices."""
-    if not (np.array_equal(A.indptr, E.indptr) and np.array_equal(A.indices, E.indices)):
-        # Each sum numbers the entries of one matrix from 1 on, and has 0 where it has none.
-        numbers = [
-            sp.csr_array((np.arange(1.0, M.nnz + 1), M.indices, M.indptr), M.shape) for M in (A, E)
-        ]
-        union = numbers[0] + 1j * numbers[1]
-        A, E = (
-            sp.csr_array((np.r_[0, M.data][at.astype(int)], union.indices, union.indptr), M.shape)
-            for M, at in ((A, union.data.real), (E, union.data.imag))
-        )
-    return A, sp.csr_array((E.data, A.indices, A.indptr), A.shape)

@@ -128,7 +128,7 @@ class Ranks:
         return parcels if self.size == 1 else self.comm.alltoall(parcels)
 
     def stacked(self, rows: Array) -> Array:
-        """A whole block on rank 0, and none of its rows elsewhere. For small models only."""
+        """A whole block on rank 0, and none of its rows elsewhere."""
         return rows if self.size == 1 else np.vstack(self.comm.gather(rows) or [rows[:0]])
 
     @contextmanager

@@ -32,7 +32,7 @@ class ShiftedSolver:
         self.pencil, self.model, self.choices = pencil, model, dict(choices)
         self.counts = Counts()
         self.notes: list[str] = []
-        self._definite = pencil.looks_elliptic
+        self._definite = pencil.looks_elliptic or (pencil.second_order and pencil.solves_symmetric)
         self._methods: dict[bool, Direct | Iterative] = {}
 
     def is_iterative(self, shift: complex) -> bool:
@@ -126,7 +126,9 @@ class ShiftedSolver:
     def _method(self, is_real: bool) -> Direct | Iterative:
         if is_real not in self._methods:
             pencil = self.pencil
-            structure = Structure(pencil.is_symmetric, is_real and self._definite, self.model.bulky)
+            structure = Structure(
+                pencil.solves_symmetric, is_real and self._definite, self.model.bulky
+            )
             choice = self.choices[is_real]
             self._methods[is_real] = (
                 Iterative(pencil, structure, self.counts)

@@ -6,6 +6,7 @@ import resource
 from dataclasses import dataclass
 from pathlib import Path
 
+from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.costs import CostModel
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.ranks import Ranks
@@ -35,6 +36,11 @@ def choose(method: str, pencil: Pencil, model: CostModel, columns: int) -> dict[
     ranks = pencil.layout.ranks
     memory = _SHARE_OF_MEMORY * ranks.size * _memory_per_rank(ranks)
     elliptic = pencil.looks_elliptic
+    if method == "iterative" and pencil.second_order:
+        raise InputError(
+            "solver.method: second-order models are solved directly, since multigrid does not "
+            "suit their resonances. Choose 'auto' or 'direct'."
+        )
 
     def choice(is_real: bool) -> Choice:
         needed = model.factor_bytes(is_real)

@@ -1,6 +1,7 @@
 """The large model as the algorithms see it: a pencil, its solver, and local rows of B and Cᵀ."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.costs import CostModel
-from lrtan_sparse.linalg.distribute import Share
+from lrtan_sparse.linalg.eigen import MassInverse, mass_inverse
 from lrtan_sparse.linalg.graph import spread_separator_size
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.linalg.second_order import first_order, stacked
+from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.linalg.shifted import TIGHTEST, ShiftedSolver
 from lrtan_sparse.linalg.strategy import SMALL, choose
 from lrtan_sparse.model import Array
@@ -27,7 +30,7 @@ class System:
     B: Array
     Ct: Array
     D: Array
-    _exact_responses: dict[complex, Array] = field(default_factory=dict)
+    _exact_responses: dict[complex, Array] = field(default_factory=dict, init=False)
 
     @property
     def layout(self) -> Layout:
@@ -45,6 +48,11 @@ class System:
     def is_small(self) -> bool:
         """Whether a solve takes so little time that saving some is not worth any accuracy."""
         return self.layout.size <= SMALL
+
+    @cached_property
+    def mass_inverse(self) -> MassInverse | None:
+        """None where E is singular. Collective."""
+        return mass_inverse(self.solver)
 
     def C(self, X: Array) -> Array:
         """C X on every rank. Collective."""
@@ -81,14 +89,19 @@ def open_system(
     dual: bool = False,
 ) -> System:
     """The system of G(s + shift), or of its transpose with `dual`. Collective."""
-    A = share.A - shift * share.E if shift else share.A
-    layout = Layout.of(ranks, A.shape[0])
-    pencil = Pencil(engine, layout, A, share.E, dual)
-    B, Ct, D = (share.Ct, share.B, share.D.T) if dual else (share.B, share.Ct, share.D)
+    given = Layout.of(ranks, len(share.states))
+    square, tall, stiffness = share.square, share.tall, share.stiffness
+    separator = share.separator or spread_separator_size(stiffness, given)
+    if share.is_second_order:
+        A, E = first_order(square["M"], square["damping"], square["K"], given.first)
+        B, Ct = stacked(0 * tall["B"], tall["B"]), stacked(tall["C"], tall["Cv"])
+    else:
+        A, E, B, Ct = square["A"], square["E"], tall["B"], tall["C"]
+    pencil = Pencil(engine, Layout.of(ranks, len(B)), A, E, dual, share.is_second_order, shift)
+    B, Ct, D = (Ct, B, share.D.T) if dual else (B, Ct, share.D)
     if not pencil.is_real or any(map(np.iscomplexobj, (B, Ct, D))):
         B, Ct = B + 0j, Ct + 0j
-    pattern = pencil.stored("A")
-    separator = share.separator or spread_separator_size(pattern, layout)
-    model = CostModel(layout.size, int(ranks.sum(pattern.nnz)), separator, pencil.is_symmetric)
+    entries = int(ranks.sum(max(M.nnz for M in square.values())))
+    model = CostModel(given.size, entries, separator, pencil.solves_symmetric)
     solver = ShiftedSolver(pencil, model, choose(method, pencil, model, B.shape[1]))
     return System(pencil, solver, B, Ct, D)

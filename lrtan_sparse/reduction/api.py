@@ -13,15 +13,20 @@ import scipy
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.gramian.spectrum import PoleOnAxis
-from lrtan_sparse.linalg.distribute import Share, petsc_matrix_of, share_of
+from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.dirichlet import without_fixed
+from lrtan_sparse.linalg.distribute import petsc_matrix_of, share_of
 from lrtan_sparse.linalg.engines import choose_engine, ranks_for
+from lrtan_sparse.linalg.exchange import placed
 from lrtan_sparse.linalg.partition import partitioned
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.linalg.system import System, open_system
 from lrtan_sparse.linalg.threads import limited_threads
-from lrtan_sparse.model import Model
+from lrtan_sparse.model import Array, Model
 from lrtan_sparse.progress import log
+from lrtan_sparse.reduction.band import approximate_in_band
 from lrtan_sparse.reduction.driver import approximate
 from lrtan_sparse.reduction.result import ReducedModel
 from lrtan_sparse.schema import suggestion
@@ -42,7 +47,7 @@ def reduce(
 
     The other settings are the keys of the config's `reduction` and `solver` sections, with the
     same defaults: selection, points, frequencies, band, weighting, directions, mu, rho, seed,
-    gramian, interpolate, refine, shift, engine, method, preconditioner and petsc_options.
+    gramian, interpolate, refine, shift, basis, engine, method, preconditioner and petsc_options.
 
     The call is collective: over the communicator of the model's PETSc matrices if it has any, or
     else over `comm`, or else over all processes. Every rank gets the same result. Bad input raises
@@ -85,16 +90,19 @@ def reduce_share(
     engine = choose_engine(solver, ranks)
     with limited_threads(ranks), engine.configured():
         with engine.stage("lrtan: model"):
-            system = _open(get_share, engine, ranks, settings, solver.method)
+            system, homecoming = _open(get_share, engine, ranks, settings, solver.method)
         with system:
             try:
-                found = approximate(system, settings)
+                find = approximate_in_band if settings.gramian == "band" else approximate
+                found = find(system, settings)
             except PoleOnAxis as pole:
                 message = _axis_message(pole.frequency, settings.shift, system.is_real)
                 raise InputError(message) from None
     dual = system.pencil.dual
+    if found.basis is not None:
+        found = replace(found, basis=homecoming(found.basis))
     return ReducedModel(
-        D=(system.D.T if dual else system.D).astype(system.B.dtype),
+        D=found.D.T if dual else found.D,
         engine=engine.name,
         ranks=ranks.size,
         seconds=ranks.on_root(lambda: time.perf_counter() - start),
@@ -113,11 +121,17 @@ def _open(
     ranks: Ranks,
     settings: ReductionSettings,
     method: str,
-) -> System:
-    share = partitioned(get_share(), engine, ranks)
+) -> tuple[System, Callable[[Array], Array]]:
+    """The system, and the way from its tall blocks back to the rows that this rank was given."""
+    share = get_share()
+    home = Layout.of(ranks, len(share.states))
+    share = partitioned(without_fixed(share, ranks), engine, ranks)
+    states, stride = share.states, 2 if share.is_second_order else 1
     outputs, inputs = share.D.shape
     # ADI works on all inputs at once, so its cost follows their number.
-    dual = inputs > _FAR_MORE_INPUTS * outputs and not settings.follows_paper
+    dual = inputs > _FAR_MORE_INPUTS * outputs and not (
+        settings.follows_paper or settings.basis or settings.gramian == "band"
+    )
     system = open_system(share, engine, ranks, method, settings.shift, dual)
     log.info("Model: %s states, %d inputs, %d outputs", f"{system.layout.size:,}", inputs, outputs)
     real, other = (system.solver.choices[is_real] for is_real in (True, False))
@@ -125,7 +139,7 @@ def _open(
         log.info("Solver: %s", other)
     else:
         log.info("Solver: real shifts %s; complex shifts %s", real, other)
-    return system
+    return system, lambda X: placed(home, X[::stride], states)
 
 
 def _axis_message(frequency: float, shift: float, is_real: bool) -> str:
@@ -139,7 +153,8 @@ def _axis_message(frequency: float, shift: float, is_real: bool) -> str:
     return (
         f"The model has the pole {pole.removeprefix('0 ')} on the imaginary axis, so its H2 norm "
         f"is infinite. A common cause is {cause}. Set reduction.shift to a small positive rate, "
-        "such as 1 over the longest time of interest, to reduce it along the line Re s = shift."
+        "such as 1 over the longest time of interest, to reduce it along the line Re s = shift. "
+        "Or set reduction.gramian to 'band', with a band that leaves the pole out."
     )
 
 

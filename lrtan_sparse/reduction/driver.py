@@ -1,11 +1,11 @@
 """The order of work: factor the Gramian, plan, solve, verify, and tighten ADI if need be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.algebraic import dynamics_of
 from lrtan_sparse.gramian.choice import choose_gramian
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.gramian.surrogate import difference, distance
@@ -15,8 +15,10 @@ from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.exact import corrected, residual_rows
+from lrtan_sparse.reduction.lifting import lifting_basis
+from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
 from lrtan_sparse.reduction.peak import peak
-from lrtan_sparse.reduction.plan import EXACT, Planner, Stage
+from lrtan_sparse.reduction.plan import Planner
 from lrtan_sparse.reduction.verify import (
     check_frequencies,
     evident_error,
@@ -36,23 +38,19 @@ _CHECKS_IF_SMALL = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Approximation:
-    """The outcome for the system that was worked on, which may be shifted or transposed."""
+class Everywhere:
+    """Errors against an input-normal surrogate in Schur form, over all frequencies."""
 
-    stages: tuple[Stage, ...]
-    surrogate: StateSpace  # compact, in Schur form
-    unstable: StateSpace
-    norm: float
-    doubt: float  # the surrogate's relative error, estimated and checked
-    responses: dict[float, Array]  # G − D at the frequencies of the checks
-    peak: tuple[float, float] | None  # frequency and size of the last stage's error, if known
-    gramian: str
-    gave_up: bool
-    sound: bool = True  # False if the exact rows were tried and had to be given up
+    surrogate: StateSpace
 
-    @property
-    def error(self) -> float:
-        return self.stages[-1].error + self.doubt
+    def response(self, points: Array) -> Array:
+        return self.surrogate.response(points)
+
+    def distance(self, model: StateSpace) -> float:
+        return distance(self.surrogate, model)
+
+    def peak(self, model: StateSpace) -> tuple[float, float]:
+        return peak(difference(self.surrogate, model)) if model.is_stable else (np.nan, np.inf)
 
 
 def approximate(system: System, settings: ReductionSettings) -> Approximation:
@@ -62,7 +60,9 @@ def approximate(system: System, settings: ReductionSettings) -> Approximation:
     finest = accuracy / 4 if settings.tolerance else aim * _BEST_GUESS
     with stage("lrtan: spectrum"):
         most_unstable = settings.order or system.layout.size
-        gramian = choose_gramian(settings.gramian, system, most_unstable, finest)
+        dynamics = dynamics_of(system)
+        system = dynamics.system
+        gramian = choose_gramian(settings.gramian, dynamics, most_unstable, finest)
     while True:
         with stage("lrtan: ADI"):
             factor = gramian.factor(accuracy)
@@ -76,20 +76,21 @@ def approximate(system: System, settings: ReductionSettings) -> Approximation:
             result = _realise(system, factor, settings, *plan)
         # Where tightening did not help, rounding is the cause, and the figure says so.
         if factor.is_final or _is_good(result, settings) or last_doubt / 2 < result.doubt:
-            return result
+            break
         log.info("The surrogate fell short of the true solves, so ADI goes on")
         accuracy = factor.error * min(0.03, aim * error / result.doubt)
         last_doubt = (
             result.doubt if factor.error < 1e-6 * result.doubt or result.doubt < 1e-6 else np.inf
         )
+    if settings.basis:
+        with stage("lrtan: basis"):
+            basis = lifting_basis(system, factor.unstable, result.stages[-1].model, factor.spectrum)
+        result = replace(result, basis=basis)
+    return result
 
 
 def _refuse_hopeless(factor: Factor, settings: ReductionSettings) -> None:
-    if factor.norm == 0:
-        raise InputError(
-            "The response of the model is zero apart from D: no output sees a state that an "
-            "input moves. Check B and C."
-        )
+    refuse_zero(factor.norm)
     if settings.order is not None and factor.unstable.order > settings.order:
         raise too_many_unstable(factor.unstable.order, settings.order)
 
@@ -156,8 +157,9 @@ def _realise(
     log.info("Checked at %d frequencies: surrogate within %.1e", len(rows | responses), evident)
     return Approximation(
         stages=stages,
-        surrogate=compact,
+        reference=Everywhere(compact),
         unstable=factor.unstable,
+        D=system.D.astype(system.B.dtype),
         norm=factor.norm,
         doubt=max(factor.error, evident),
         responses=responses,

@@ -12,7 +12,7 @@ from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.interpolant import Interpolant
-from lrtan_sparse.reduction.plan import Stage
+from lrtan_sparse.reduction.outcome import Stage
 from lrtan_sparse.reduction.points import Point, merged
 
 _LOOSEST = 0.03

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from lrtan_sparse.linalg.statespace import StateSpace
-from lrtan_sparse.reduction.interpolant import Interpolant
+from lrtan_sparse.reduction.interpolant import Growing
 from lrtan_sparse.reduction.points import states_per_direction
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.selection import Selection
@@ -12,25 +11,24 @@ from lrtan_sparse.reduction.selection import Selection
 _MOST_TRIES = 20  # if so many of the best new frequencies add nothing, only rounding is left
 
 
-def greedy(
-    surrogate: StateSpace, select: Selection, set_rank: RankRule, order: int
-) -> Iterator[Interpolant]:
-    """Ever larger interpolants from order 0 on, until `order` or until no point adds anything."""
-    current: Interpolant | None = Interpolant.empty(surrogate)
+def greedy(start: Growing, select: Selection, set_rank: RankRule, order: int) -> Iterator[Growing]:
+    """Ever larger interpolants from `start` on, until `order` or until no point adds anything."""
+    surrogate = start.surrogate
+    current: Growing | None = start
     while current is not None:
         yield current
         left = min(order, surrogate.order) - current.order
         if left == 0:
             return
         frequencies = select(current)
-        if left == 1 and surrogate.is_real and not set_rank.settings.frequencies:
+        if left == 1 and surrogate.is_real and set_rank.settings.may_end_at_zero:
             frequencies = chain([0.0], frequencies)  # the one point that takes a single state
         current = next(_extensions(current, frequencies, set_rank, order), None)
 
 
 def _extensions(
-    current: Interpolant, frequencies: Iterable[float], set_rank: RankRule, order: int
-) -> Iterator[Interpolant]:
+    current: Growing, frequencies: Iterable[float], set_rank: RankRule, order: int
+) -> Iterator[Growing]:
     size, is_real = current.surrogate.order, current.surrogate.is_real
     # The step that makes the model exact may bring one row too many, which then adds no state.
     room = order - current.order if order < size else size - current.order + 1

@@ -6,6 +6,7 @@ are then CZ L*, and no system with the squared condition number of 𝒞Z is ever
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +14,30 @@ from lrtan_sparse.gramian.surrogate import distance, restricted
 from lrtan_sparse.linalg.lyapunov import sylvester
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
+from lrtan_sparse.reduction.outcome import Fit
 from lrtan_sparse.reduction.points import Point, blocks, in_real_form
 
 _DEPENDENT = 1e-15  # a row with less than this outside the others is one of them
+
+
+class Surrogate(Protocol):
+    """What the rules need of the small model that stands for G."""
+
+    @property
+    def order(self) -> int: ...
+    @property
+    def is_real(self) -> bool: ...
+    def response(self, points: Array) -> Array: ...
+
+
+class Growing(Fit, Protocol):
+    """An interpolant, for the whole Gramian or for that of a band."""
+
+    @property
+    def surrogate(self) -> Surrogate: ...
+    @property
+    def order(self) -> int: ...
+    def extended(self, point: Point) -> "Growing": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +75,26 @@ class Interpolant:
         Given yW = U*C (sE − A)⁻¹ W, the large model is interpolated, and otherwise the surrogate.
         """
         S, Bs, CZ = self.surrogate.A, self.surrogate.B, self.surrogate.C
-        is_real, size = self.surrogate.is_real, self.surrogate.order
+        is_real = self.surrogate.is_real
         A_block, B_block = blocks(point, is_real)
         if yW is None:
             yW = np.zeros((point.rank, Bs.shape[1]))
         H = in_real_form(yW, point.value, is_real)
         L = sylvester(A_block, -S, B_block @ CZ - H @ Bs.conj().T)
-        rows, threshold = np.hstack([self.L, self.H]), _DEPENDENT * np.linalg.norm(L)
-        new = np.hstack([L, H])
-        # Gram-Schmidt with the largest row first, and twice, which makes it exact to rounding.
-        for _ in range(min(len(L), size - self.order)):
-            for _ in range(2):
-                new = new - (new[:, :size] @ rows[:, :size].conj().T) @ rows
-            lengths = np.linalg.norm(new[:, :size], axis=1)
-            if lengths[k := lengths.argmax()] <= threshold:
-                break
-            rows, new = np.vstack([rows, new[k] / lengths[k]]), np.delete(new, k, axis=0)
-        return Interpolant(self.surrogate, (*self.points, point), rows[:, :size], rows[:, size:])
+        L, H = orthonormal_rows((self.L, self.H), (L, H), self.surrogate.order)
+        return Interpolant(self.surrogate, (*self.points, point), L, H)
+
+
+def orthonormal_rows(old: tuple[Array, Array], new: tuple[Array, Array], most: int) -> list[Array]:
+    """L and H with new rows, `most` in all. L's are made orthonormal, and H's follow along."""
+    size, threshold = new[0].shape[1], _DEPENDENT * np.linalg.norm(new[0])
+    rows, left = np.hstack(old), np.hstack(new)
+    # Gram-Schmidt with the largest row first, and twice, which makes it exact to rounding.
+    for _ in range(min(len(left), most - len(rows))):
+        for _ in range(2):
+            left = left - (left[:, :size] @ rows[:, :size].conj().T) @ rows
+        lengths = np.linalg.norm(left[:, :size], axis=1)
+        if lengths[k := lengths.argmax()] <= threshold:
+            break
+        rows, left = np.vstack([rows, left[k] / lengths[k]]), np.delete(left, k, axis=0)
+    return np.hsplit(rows, [size])

@@ -46,7 +46,7 @@ def peak(
     def best_among(omega: Array) -> tuple[float, float]:
         omega = np.r_[omega, 0, low, -low, [high, -high] if band else []]
         omega = np.unique(abs(omega) if system.is_real else omega)
-        return _climb(gain, np.sort(np.r_[omega, (omega[1:] + omega[:-1]) / 2]))
+        return climb(gain, np.sort(np.r_[omega, (omega[1:] + omega[:-1]) / 2]))
 
     poles = system.poles
     frequency, level = best_among(np.r_[poles.imag, abs(poles), -abs(poles)])
@@ -59,7 +59,7 @@ def peak(
     return frequency, level
 
 
-def _climb(gain: Callable[[Array], Array], omega: Array) -> tuple[float, float]:
+def climb(gain: Callable[[Array], Array], omega: Array) -> tuple[float, float]:
     """The local peak next to the best of some ascending frequencies."""
     frequency, level = 0.0, -1.0
     for _ in range(_ZOOMS):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -13,40 +12,15 @@ from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.greedy import greedy
-from lrtan_sparse.reduction.points import Point
+from lrtan_sparse.reduction.interpolant import Interpolant
+from lrtan_sparse.reduction.outcome import EXACT, Stage
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.refine import Refined, refine, smallest
 from lrtan_sparse.reduction.selection import SELECTIONS, Search
 from lrtan_sparse.settings import ReductionSettings
 
-EXACT = 1e-12  # a relative error that is only rounding
 _STAGNATION = 6  # steps without a better model
 _SLOWING = 0.8  # Hankel singular values fall ever more slowly
-
-
-class _Fit(Protocol):
-    @property
-    def model(self) -> StateSpace: ...
-    @property
-    def points(self) -> tuple[Point, ...]: ...
-    @property
-    def gamma(self) -> float: ...
-    @property
-    def error(self) -> float: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A model of the stable part that the run passed through."""
-
-    model: StateSpace
-    points: tuple[Point, ...]
-    gamma: float
-    error: float  # the H2 distance from the surrogate, relative to the model's norm
-
-    @classmethod
-    def of(cls, fit: _Fit, norm: float) -> "Stage":
-        return cls(fit.model, fit.points, fit.gamma, fit.error / norm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +76,7 @@ class Planner:
         search = Search(self.compact, settings, self.factor.spectrum, self.revisit)
         select, set_rank = SELECTIONS[settings.selection](search), RankRule(settings, self.D)
         stages: list[Stage] = []
-        for current in greedy(self.compact, select, set_rank, self._order):
+        for current in greedy(Interpolant.empty(self.compact), select, set_rank, self._order):
             stages.append(Stage.of(current, norm))
             log.debug("Points: order %d, error %.1e", current.order, stages[-1].error)
             if current.error <= max(self._goal, min(EXACT, self._tolerance / 2) * norm):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrtan_sparse.model import Array
-from lrtan_sparse.reduction.interpolant import Interpolant
+from lrtan_sparse.reduction.interpolant import Growing
 from lrtan_sparse.reduction.points import Point, merged, states_per_direction
 from lrtan_sparse.settings import ReductionSettings
 
@@ -17,7 +17,7 @@ class RankRule:
     settings: ReductionSettings
     D: Array
 
-    def __call__(self, current: Interpolant, omega: float, room: int) -> Point | None:
+    def __call__(self, current: Growing, omega: float, room: int) -> Point | None:
         """New directions that fill at most `room` states, or None if there are none.
 
         A frequency within `mu` of a point raises that point's rank. Once that rank is used up, the
@@ -33,7 +33,7 @@ class RankRule:
                 return Point(value, U[:, :most])
         return None
 
-    def _directions(self, current: Interpolant, value: complex, used: Array | None) -> Array:
+    def _directions(self, current: Growing, value: complex, used: Array | None) -> Array:
         """The unused left singular vectors whose values are within `rho` of their largest."""
         at = np.array([value])
         response = current.surrogate.response(at)[0]

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.gramian.surrogate import difference, distance
 from lrtan_sparse.linalg.methods import Counts
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.barycentric import Barycentric, barycentric_form
-from lrtan_sparse.reduction.driver import Approximation
-from lrtan_sparse.reduction.peak import gains, peak
-from lrtan_sparse.reduction.plan import EXACT
+from lrtan_sparse.reduction.outcome import EXACT, Approximation
+from lrtan_sparse.reduction.peak import gains
 from lrtan_sparse.reduction.points import Point, merged
 
 
@@ -112,8 +110,13 @@ class ReducedModel:
 
     @property
     def gramian(self) -> str:
-        """The way that the Gramian was computed in the end: "adi" or "dense"."""
+        """The way that the Gramian was computed in the end: "adi", "dense" or "band"."""
         return self._found.gramian
+
+    @property
+    def basis(self) -> Array | None:
+        """This rank's rows of V with x ≈ V xr, if `basis` was set. See docs/models.md."""
+        return self._found.basis
 
     @property
     def points(self) -> tuple[Point, ...]:
@@ -144,7 +147,7 @@ class ReducedModel:
         found, omega = self._found, np.array(list(self._found.responses))
         reduced = self._stable_part.response(1j * omega)
         true = np.array(list(found.responses.values())) - found.unstable.response(1j * omega)
-        errors = gains(true - reduced), gains(found.surrogate.response(1j * omega) - reduced)
+        errors = gains(true - reduced), gains(found.reference.response(1j * omega) - reduced)
         return tuple(Check(*map(float, row)) for row in zip(omega, *errors, strict=True))
 
     def at_order(self, order: int) -> "ReducedModel":
@@ -153,11 +156,11 @@ class ReducedModel:
         if order not in orders:
             raise InputError(f"The run passed through the orders {orders}, but not {order}.")
         *before, stage = found.stages[: orders.index(order) + 1]
-        stage = replace(stage, error=distance(found.surrogate, stage.model) / found.norm)
+        stage = replace(stage, error=found.reference.distance(stage.model) / found.norm)
         return replace(
             self,
             settings={**self.settings, "order": order, "tolerance": None},
-            _found=replace(found, stages=(*before, stage), peak=None),
+            _found=replace(found, stages=(*before, stage), peak=None, basis=None),
         )
 
     def __repr__(self) -> str:
@@ -190,10 +193,8 @@ class ReducedModel:
 
     @cached_property
     def _peak(self) -> tuple[float, float]:
-        if not self._stable_part.is_stable:
-            return np.nan, np.inf
         found = self._found
-        frequency, size = found.peak or peak(difference(found.surrogate, self._stable_part))
+        frequency, size = found.peak or found.reference.peak(self._stable_part)
         checked = max(self.checks, key=lambda check: check.error)
         return (checked.frequency, checked.error) if checked.error > size else (frequency, size)
 
@@ -208,11 +209,16 @@ class ReducedModel:
     @property
     def _failures(self) -> list[str]:
         found, tolerance, failures = self._found, self.settings["tolerance"], []
-        if found.gave_up:
+        if found.gave_up and found.gramian == "band":
+            failures.append(
+                f"The samples of the band ran out with an error of about {found.doubt:.1e}, so the "
+                "error figure is only a rough one. Choose a narrower band."
+            )
+        elif found.gave_up:
             failures.append(
                 f"ADI did not converge: it ran out of steps with an error of about "
                 f"{found.doubt:.1e}, so the error figure is only a rough one. The model may have "
-                "very many lightly damped modes. A positive reduction.shift damps them."
+                "very many lightly damped modes. Set reduction.gramian to 'band', with a band."
             )
         if tolerance is not None and found.error > tolerance:
             if found.doubt > found.stages[-1].error or self.exact or self._only_rounding_is_left:
@@ -240,6 +246,13 @@ class ReducedModel:
         if not self.stable:
             poles = ", ".join(f"{p if p.imag else p.real:.6g}" for p in self.unstable_poles)
             remarks.append(f"The reduced model is unstable, with the poles {poles}.")
+        if self.gramian == "band":
+            low, high = self.settings["band"]
+            remarks.append(f"The model and its errors hold only from {low:g} to {high:g} rad/s.")
+        if self._found.stages[-1].mirrored:
+            remarks.append(
+                "Poles were mirrored to make it stable, so it meets its points only nearly."
+            )
         if shift:
             remarks.append(f"Errors are measured on the line Re s = {shift:g}, not on the axis.")
         if not self._found.sound:

@@ -10,21 +10,21 @@ from lrtan_sparse.gramian.spectrum import Spectrum
 from lrtan_sparse.gramian.surrogate import difference
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.reduction.interpolant import Interpolant
+from lrtan_sparse.reduction.interpolant import Growing, Surrogate
 from lrtan_sparse.reduction.peak import gains, peak
 from lrtan_sparse.settings import ReductionSettings
 
 _FLAT = 0.5
 
 # A rule gives frequencies for the next step, the best first. The rank rule may pass some over.
-Selection = Callable[[Interpolant], Iterable[float]]
+Selection = Callable[[Growing], Iterable[float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     """What the rules share: where to look, and how to rank what they see."""
 
-    surrogate: StateSpace
+    surrogate: Surrogate
     settings: ReductionSettings
     spectrum: Spectrum
     revisit: float = 1.0  # a frequency in use wins if its error is this share of the largest
@@ -57,7 +57,7 @@ class Search:
     def on_grid(self) -> Array:
         return self.surrogate.response(1j * self.grid)
 
-    def ranked(self, current: Interpolant, omega: Array, values: Array) -> list[float]:
+    def ranked(self, current: Growing, omega: Array, values: Array) -> list[float]:
         """Frequencies by falling error, given the surrogate's values there."""
         score = gains(values - current.model.response(1j * omega))
         if self.settings.weighting == "h2":
@@ -74,7 +74,7 @@ def _random(search: Search) -> Selection:
     generator, count = np.random.default_rng(search.settings.seed), search.settings.points
     low, high = search.band
 
-    def select(current: Interpolant) -> list[float]:
+    def select(current: Growing) -> list[float]:
         omega = low * (high / low) ** generator.random(count)
         if not search.surrogate.is_real:
             omega *= generator.choice([-1, 1], count)
@@ -86,7 +86,8 @@ def _random(search: Search) -> Selection:
 
 
 def _max_error(search: Search) -> Selection:
-    def select(current: Interpolant) -> Iterator[float]:
+    def select(current: Growing) -> Iterator[float]:
+        assert isinstance(search.surrogate, StateSpace)
         if current.model.is_stable:
             error = difference(search.surrogate, current.model)
             yield peak(error, search.settings.weighting == "h2", search.settings.band)[0]

@@ -101,7 +101,6 @@ def test_rods_in_series_under_a_total_force(configure, slab, structure, dimensio
     q = spsolve(rows.matrices["K"], rows.B) * AREA[dimension]
     assert_allclose(q @ rows.Ct, [-0.6 * (1 / 12 + 1 / 4), 0, 0.7 / 12], rtol=1e-11)
     assert_allclose(q @ rows.Cvt, [0, 0.5 / 12, 0], rtol=1e-11)
-    assert (rows.input_names, rows.output_names) == (("pull",), ("tip", "half", "spot"))
 
 
 @pytest.mark.parametrize(("damping", "a", "b"), [({"mass": 2, "stiffness": 5}, 2, 5), (None, 0, 0)])

@@ -61,7 +61,8 @@ def test_a_file_for_each_matrix_in_any_format_and_under_any_name(tmp_path, monke
     [
         ({}, "there is no matrix A. The file holds: nothing"),
         ({"A": 1, "B": 1, "w": 1}, "there is no matrix C. The file holds: A, B, w"),
-        ({"M": 1, "D": 1, "K": 1, "B": 1, "C": 1}, "this is a second-order model"),
+        ({"M": 1, "K": 1, "B": 1}, "there is no matrix C"),
+        ({"M": 1, "D": 1, "E": 1, "K": 1, "B": 1, "C": 1}, "both D and E could be the damping"),
         (ABC | {"M": np.eye(2)}, "there is a variable M but no E"),
         (ABC | {"e": np.ones((2, 1))}, "E is 2 by 1, but A is 2 by 2. E is the variable 'e' here"),
         (ABC | {"B": np.ones((1, 2))}, "B has 1 rows, but A has 2. It looks transposed"),
@@ -152,7 +153,6 @@ def test_a_public_model_has_its_published_response(shared, name):
 @pytest.mark.parametrize(
     ("file", "message"),
     [
-        ("slicot/LF10.mat", "second-order"),
         ("slicot/MNA_1.mat", "there is no matrix C"),
         ("formats/tiny_system_with_x0.mat", "version 7.3"),
         ("formats/g20.rua", "unknown or not supported"),

@@ -123,8 +123,10 @@ def test_each_rank_reads_its_own_rows(launched, case):
     E = np.eye(model.order) if model.E is None else model.E
     for rank, found in enumerate(by_rank):
         rows = slice(model.order * rank // size, model.order * (rank + 1) // size)
-        for name, M in {"A": model.A, "E": E, "B": model.B, "Ct": model.C.T}.items():
-            assert_array_equal(dense(getattr(found[case], name)), dense(M)[rows], strict=True)
+        for name, M in {"A": model.A, "E": E, "B": model.B, "C": model.C.T}.items():
+            assert_array_equal(
+                dense((found[case].square | found[case].tall)[name]), dense(M)[rows], strict=True
+            )
         assert_array_equal(found[case].D, model.D)
 
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from lrtan_sparse.gramian import lowrank
 from lrtan_sparse.gramian.adi import adi_step, surrogate_of
+from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.lowrank import AdiGramian
 from lrtan_sparse.gramian.spectrum import estimate_spectrum
 from lrtan_sparse.reduction.api import reduce
@@ -39,7 +40,7 @@ def test_the_factor_converges_to_the_dense_lyapunov_solution(name, engine, monke
 
     monkeypatch.setattr(lowrank, "adi_step", recording)
     with opened(MODELS[name], engine) as system:
-        factor = AdiGramian(system, most_unstable=0).factor(1e-8)
+        factor = AdiGramian(Dynamics(system), most_unstable=0).factor(1e-8)
     A, B, _, _ = plain(MODELS[name])
     Z, gramian = np.hstack(columns), la.solve_continuous_lyapunov(A, -B @ B.conj().T)
     assert not factor.gave_up
@@ -77,7 +78,7 @@ def test_the_residual_of_the_lyapunov_equation_is_exactly_w_w(is_complex, engine
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-6])
 def test_the_error_estimate_is_no_lower_than_the_error(name, accuracy):
     with opened(MODELS[name]) as system:
-        factor = AdiGramian(system, most_unstable=0).factor(accuracy)
+        factor = AdiGramian(Dynamics(system), most_unstable=0).factor(accuracy)
     assert true_error(MODELS[name], factor.surrogate) <= 1.2 * factor.error + 1e-12
     assert factor.error <= accuracy
 
@@ -88,7 +89,7 @@ def test_dependent_inputs_cost_no_solves():
     orders = []
     for model in thin, wide:
         with opened(model) as system:
-            factor = AdiGramian(system, most_unstable=0).factor(1e-6)
+            factor = AdiGramian(Dynamics(system), most_unstable=0).factor(1e-6)
         assert true_error(model, factor.surrogate) <= 1e-6
         orders.append(factor.surrogate.order)
     assert orders[1] <= 1.5 * orders[0]
@@ -114,7 +115,7 @@ def test_a_factor_that_runs_out_of_steps_is_never_called_converged(monkeypatch):
 @pytest.mark.parametrize("cells", [8, 300])
 def test_the_spectral_bounds_enclose_the_poles_within_an_octave(cells, engine):
     with opened(heat(cells), engine) as system:
-        spectrum = estimate_spectrum(system)
+        spectrum = estimate_spectrum(Dynamics(system))
     moduli = -heat_poles(cells)
     assert 1 <= moduli.min() / spectrum.slowest <= 2.01
     assert 1 <= spectrum.fastest / moduli.max() <= 2.01

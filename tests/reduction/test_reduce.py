@@ -139,13 +139,11 @@ def test_the_units_of_the_states_do_not_fake_a_pole_at_zero(engine):
     assert true_error(model, reduce(scaled, tolerance=1e-4, engine=engine)) <= 1e-4
 
 
-def test_a_penalty_on_the_diagonal_acts_like_a_fixed_node(engine):
-    model = MODELS["diffusion"]
-    penalised = changed(model, A=model.A - sp.diags_array(1e20 * np.eye(model.order)[0]))
-    fixed = Model(model.A[1:, 1:], model.B[1:], model.C[:, 1:], E=model.E[1:, 1:])
-    assert true_error(fixed, reduce(penalised, tolerance=1e-4, engine=engine)) <= 1e-4
+def test_a_model_too_stiff_for_the_dense_gramian_gets_adi(engine):
+    model = Model(-np.diag([1.0, 2, 3, 1e14]), np.ones(4), np.ones(4))
+    assert reduce(model, tolerance=1e-4, engine=engine).gramian == "adi"
     with pytest.raises(InputError, match="too much for 'dense'"):
-        reduce(penalised, 8, gramian="dense", engine=engine)
+        reduce(model, 3, gramian="dense", engine=engine)
 
 
 @pytest.mark.filterwarnings("ignore:The tolerance")
@@ -176,7 +174,11 @@ def test_auto_turns_to_the_dense_gramian_when_adi_is_slower():
         ({}, "give 'order', 'tolerance' or both"),
         ({"order": 0}, "order: .*greater than or equal to 1"),
         ({"order": 4, "selction": "grid"}, "Did you mean 'selection'"),
-        ({"order": 4, "gramian": "band"}, "'band' is not supported"),
+        ({"order": 4, "gramian": "band"}, "gramian 'band' needs 'band'"),
+        (
+            {"order": 4, "gramian": "band", "band": (1, 2), "refine": True},
+            "not with gramian 'band'",
+        ),
         ({"order": 4, "band": (10, 1)}, r"\[lowest, highest\]"),
         ({"order": 4, "frequencies": [1], "selection": "random"}, "'frequencies' is a grid"),
     ],
@@ -190,9 +192,8 @@ def test_bad_settings_are_named(settings, message):
 @pytest.mark.parametrize(
     ("matrices", "message"),
     [
-        ({"E": np.diag([1.0, 0, 1])}, "E is singular"),
-        ({"E": np.zeros((3, 3))}, "E is singular"),
-        ({"E": [[1, 1, 0], [1, 1, 0], [0, 0, 1]]}, "E is singular"),
+        ({"E": np.zeros((3, 3))}, "no dynamics"),
+        ({"A": -np.diag([1.0, 2, 0]), "E": np.diag([1.0, 1, 0])}, "singular for every s"),
         ({"A": np.zeros((3, 3))}, "pole 0"),
         ({"B": np.zeros(3)}, "response of the model is zero"),
         ({"B": [1, 0, 0], "C": [0, 1, 0]}, "response of the model is zero"),

@@ -1,0 +1,213 @@
+"""The Gramian of a band, as a quadrature over frequency, for any regular pencil.
+
+Resonances need thousands of nodes, and each would cost a factorisation. So the model is solved at a
+few frequencies and projected on those solutions, and the quadrature runs on that projection. It
+matches the model's value and slope at every sample. Each new sample goes where the last one changed
+the projection most.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from lrtan_sparse.gramian.spectrum import PoleOnAxis
+from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.second_order import stacked
+from lrtan_sparse.linalg.shifted import ShiftError
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+
+MOST_COLUMNS = 2000  # of the basis
+_MOST_SAMPLES = 200
+_NEW = 1e-11  # the least part of a solution outside the basis that is worth a column
+_NARROWEST = 1e-9  # panel, relative to its frequency; it takes the quadrature past an undamped pole
+_GAUSS = np.polynomial.legendre.leggauss(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The small model C (sE − A)⁻¹ B on a band. It may have a singular E, or grow with frequency.
+
+    It is held as (I + (s − centre) F)⁻¹, with F = (centre E − A)⁻¹ E, which needs no E⁻¹.
+    """
+
+    inverted: StateSpace  # (F, (centre E − A)⁻¹ B, C)
+    scale: Array  # of its states, against the columns of the basis
+    centre: float
+    band: tuple[float, float]
+
+    @classmethod
+    def of(cls, A: Array, E: Array, B: Array, C: Array, band: tuple[float, float]) -> "Projection":
+        centre = np.sqrt(max(band[0], band[1] / 1e6) * band[1])
+        K = centre * E - A
+        rows = abs(K).max(axis=1, keepdims=True)
+        F, B = np.hsplit(la.lu_solve(la.lu_factor(K / rows), np.hstack([E, B]) / rows), [len(E)])
+        F, (scale, _) = la.matrix_balance(F, permute=False, separate=True)
+        return cls(StateSpace(F, B / scale[:, None], C * scale), scale, centre, band)
+
+    @property
+    def order(self) -> int:
+        return self.inverted.order
+
+    @property
+    def is_real(self) -> bool:
+        return self.inverted.is_real
+
+    @cached_property
+    def poles(self) -> Array:
+        values = self.inverted.poles
+        return self.centre - 1 / values[abs(values) > 1e-14 * abs(values).max(initial=0)]
+
+    def response(self, points: Array) -> Array:
+        z = 1 / (self.centre - points)
+        return z[:, None, None] * self.inverted.response(z)
+
+    def states(self, points: Array) -> Array:
+        """The solutions at some points, as combinations of the basis."""
+        full = StateSpace(
+            self.inverted.A, self.inverted.B, np.diag(self.scale) + 0 * self.inverted.A
+        )
+        return Projection(full, self.scale, self.centre, self.band).response(points)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Of panels on the band's positive side, each half as wide as its nearest pole is far."""
+        (low, high), poles = self.band, self.poles
+        poles = poles.real + 1j * abs(poles.imag)
+        edges = [low]
+        while (omega := edges[-1]) < high:
+            reach = abs(1j * omega - poles).min(initial=max(omega, high / 1e3))
+            edges.append(min(high, omega + max(reach / 2, _NARROWEST * max(omega, high / 1e6))))
+        return np.array(edges)
+
+    @cached_property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Points jω and weights whose sum over ‖G‖² is the band's squared H2 norm."""
+        half = np.diff(self.edges)[:, None] / 2
+        omega = (self.edges[:-1, None] + half * (1 + _GAUSS[0])).ravel()
+        weights = (half * _GAUSS[1]).ravel() / np.pi
+        if self.is_real:
+            return 1j * omega, weights
+        return 1j * np.r_[-omega[::-1], omega], np.r_[weights[::-1], weights] / 2
+
+    @cached_property
+    def values(self) -> Array:
+        return self.response(self.quadrature[0])
+
+    def size_of(self, values: Array) -> float:
+        """The band's H2 norm of a function with these values at the points of the quadrature."""
+        return float(np.sqrt(self.quadrature[1] @ (abs(values) ** 2).sum(axis=(1, 2))))
+
+    @cached_property
+    def norm(self) -> float:
+        return self.size_of(self.values)
+
+    def refuse_axis(self) -> None:
+        poles, (low, high) = self.poles, self.band
+        inside = (low <= abs(poles.imag)) & (abs(poles.imag) <= high)
+        for pole in poles[inside & (abs(poles.real) <= _NARROWEST * abs(poles))]:
+            # The projection has poles of its own, but those hardly touch its response.
+            near = self.response(1j * pole.imag * (1 + np.array([1e-7, 1e-5])))
+            if la.norm(near[0]) > 10 * la.norm(near[1]):
+                raise PoleOnAxis(float(pole.imag))
+
+
+class BandSampler:
+    """Projections that can be made more accurate at any time. Collective throughout."""
+
+    def __init__(self, system: System, band: tuple[float, float]) -> None:
+        self._system, self._band = system, band
+        self.basis = system.B[:, :0]
+        self._small = [np.zeros((0, 0), system.B.dtype)] * 2  # A and E on the basis
+        self.responses: dict[float, Array] = {}  # G − D at the samples
+        self._changes = [np.inf, np.inf]  # that the last samples made, relative to the norm
+        self._next = band[0]
+        self._projection: Projection | None = None
+
+    @property
+    def error(self) -> float:
+        """Each change was the error of the projection before it, so this errs on the high side."""
+        return max(self._changes[-2:])
+
+    @property
+    def is_spent(self) -> bool:
+        return self.basis.shape[1] >= MOST_COLUMNS or len(self.responses) >= _MOST_SAMPLES
+
+    def projection(self, accuracy: float) -> Projection:
+        while self._projection is None or (self.error > accuracy and not self.is_spent):
+            self._sample(self._next)
+            change, self._projection, self._next = self._system.ranks.on_root(self._judge(accuracy))
+            self._changes.append(change)
+            log.debug("Band: sample %d changed the response by %.1e", len(self.responses), change)
+        log.info(
+            "Band: %d samples, error of the surrogate about %.1e", len(self.responses), self.error
+        )
+        return self._projection
+
+    def _sample(self, omega: float) -> None:
+        system, layout, s = self._system, self._system.layout, complex(0, omega)
+        try:
+            if omega == 0 and system.solver.is_singular(s):
+                raise PoleOnAxis(0.0)
+            X, Y = system.solver.solve(s, system.B), system.solver.solve(s, system.Ct, True)
+        except ShiftError as error:
+            raise PoleOnAxis(omega) if error.singular else error from None
+        self.responses[omega] = system.C(X)
+        if system.pencil.second_order:  # one basis for both halves keeps a structure's stability
+            X = side_by_side(X[::2], Y[1::2].conj())
+            X = side_by_side(stacked(X, 0 * X), stacked(0 * X, X))
+        else:
+            X = side_by_side(X, Y.conj())
+        X = X / np.maximum(layout.norms(X), np.finfo(float).tiny)
+        for column in (side_by_side(X.real, X.imag) if system.is_real else X).T:
+            self._extend(column[:, None])
+        self._project()
+
+    def _extend(self, x: Array) -> None:
+        layout = self._system.layout
+        for _ in range(2):
+            x = x - combine(self.basis, layout.inner(self.basis, x))
+            if (length := layout.norms(x)[0]) <= _NEW:
+                return
+            x = x / length
+        self.basis = side_by_side(self.basis, x)
+
+    def _project(self) -> None:
+        layout, pencil, V = self._system.layout, self._system.pencil, self.basis
+        new = V[:, len(self._small[0]) :]
+        for k, times in enumerate((pencil.A, pencil.E)):
+            old, M = self._small[k], np.zeros((V.shape[1],) * 2, V.dtype)
+            M[: len(old), : len(old)] = old
+            M[len(old) :] = layout.inner(times(new.conj(), True).conj(), V)
+            M[:, len(old) :] = layout.inner(V, times(new))
+            self._small[k] = M
+
+    def _judge(self, accuracy: float) -> Callable[[], tuple[float, Projection, float]]:
+        system = self._system
+        B, C = system.layout.inner(self.basis, system.B), system.C(self.basis)
+
+        def judge() -> tuple[float, Projection, float]:
+            """The last sample's change, the new projection, and the next frequency."""
+            A, E = self._small
+            new = Projection.of(A, E, B, C, self._band)
+            if self._projection is None:
+                return np.inf, new, self._band[1]
+            s = new.quadrature[0]
+            changes = new.values - self._projection.response(s)
+            change = new.size_of(changes) / new.norm if new.norm else 0.0
+            used = 1j * np.array(list(self.responses))
+            gaps = abs(s[:, None] - used).min(axis=1) / abs(s)
+            # Once all seems well, the widest gap between the samples gets the last word.
+            score = (
+                gaps
+                if change <= accuracy
+                else new.quadrature[1] * la.norm(changes, axis=(1, 2)) ** 2
+            )
+            return change, new, float(s[np.argmax(score * (gaps > 1e-6))].imag)
+
+        return judge

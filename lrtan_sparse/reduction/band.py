@@ -1,0 +1,169 @@
+"""`gramian: band`: the order of work for a model that is accurate in one band only."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lrtan_sparse.gramian.band import BandSampler, Projection
+from lrtan_sparse.gramian.spectrum import Spectrum
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+from lrtan_sparse.reduction.band_interpolant import (
+    BandInterpolant,
+    band_distance,
+    least_squares,
+    stabilised,
+)
+from lrtan_sparse.reduction.greedy import greedy
+from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
+from lrtan_sparse.reduction.peak import climb, gains
+from lrtan_sparse.reduction.rank import RankRule
+from lrtan_sparse.reduction.selection import SELECTIONS, Search
+from lrtan_sparse.settings import ReductionSettings
+
+_AIM, _TRUSTED = 0.01, 0.05  # the surrogate's error, as a share of the reduced model's
+_FIRST_GUESS = 1e-3
+_FINEST = 1e-10  # below this, a sample's change is mostly rounding
+_PRICE_OF_STABILITY = 1e4  # how far the interpolant may get ahead of its stable neighbour
+_CHECKS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class InBand:
+    """Errors against a projection, in its band."""
+
+    surrogate: Projection
+
+    def response(self, points: Array) -> Array:
+        return self.surrogate.response(points)
+
+    def distance(self, model: StateSpace) -> float:
+        return band_distance(self.surrogate, model)
+
+    def peak(self, model: StateSpace) -> tuple[float, float]:
+        def gain(omega: Array) -> Array:
+            return gains(self.response(1j * omega) - model.response(1j * omega))
+
+        edges = self.surrogate.edges
+        peaks = [climb(gain, edges), *([] if model.is_real else [climb(gain, -edges[::-1])])]
+        return max(peaks, key=lambda found: found[1])
+
+
+def approximate_in_band(system: System, settings: ReductionSettings) -> Approximation:
+    """Collective."""
+    assert settings.band is not None
+    sampler, ranks, stage = (
+        BandSampler(system, settings.band),
+        system.ranks,
+        system.pencil.engine.stage,
+    )
+    accuracy = _AIM * (settings.tolerance or _FIRST_GUESS)
+    while True:
+        with stage("lrtan: band"):
+            surrogate = sampler.projection(max(accuracy, _FINEST))
+        with stage("lrtan: points"):
+            stages = ranks.on_root(partial(_plan, surrogate, settings, system.D, sampler.error))
+        error, model = stages[-1].error, stages[-1].model
+        log.info("Points: order %d, error %.2e in the band", model.order, error)
+        is_final = sampler.is_spent or accuracy <= _FINEST
+        if sampler.error > _TRUSTED * error and not is_final:
+            accuracy = _AIM * error
+            continue
+        with stage("lrtan: exact solves"):
+            frequencies = ranks.on_root(
+                partial(_unsampled, surrogate, model, list(sampler.responses))
+            )
+            responses = {omega: system.response(complex(0, omega)) for omega in frequencies}
+        evident = ranks.on_root(partial(_evident_error, surrogate, responses))
+        log.info("Checked at %d frequencies: surrogate within %.1e", len(responses), evident)
+        if evident <= _TRUSTED * error or is_final:
+            break
+        accuracy = min(accuracy, sampler.error) / 30
+    system.solver.release()
+    return Approximation(
+        stages=stages,
+        reference=InBand(surrogate),
+        unstable=model.leading(0),
+        D=system.D.astype(system.B.dtype),
+        norm=surrogate.norm,
+        doubt=max(min(sampler.error, 1.0), evident),
+        responses=responses,
+        peak=None,
+        gramian="band",
+        gave_up=sampler.error > max(accuracy, _FINEST),
+        basis=sampler.basis @ ranks.on_root(partial(_lifting, surrogate, model))
+        if settings.basis
+        else None,
+    )
+
+
+def _plan(
+    surrogate: Projection, settings: ReductionSettings, D: Array, doubt: float
+) -> tuple[Stage, ...]:
+    """The models from order 0 up to the final one, each made stable where it was not."""
+    refuse_zero(surrogate.norm)
+    surrogate.refuse_axis()
+    norm, tolerance = surrogate.norm, settings.tolerance or 0.0
+    goal = max(tolerance - 2 * doubt, tolerance / 2, EXACT)
+    if settings.selection == "max-error":  # the panels resolve every peak
+        edges = surrogate.edges if surrogate.is_real else np.r_[-surrogate.edges, surrogate.edges]
+        settings = settings.model_copy(update={"selection": "grid", "frequencies": tuple(edges)})
+    search = Search(surrogate, settings, Spectrum(surrogate.centre, surrogate.band[1]))
+    select, set_rank = SELECTIONS[settings.selection](search), RankRule(settings, D)
+    stages, plain = [], []
+    for current in greedy(
+        BandInterpolant.empty(surrogate), select, set_rank, settings.order or surrogate.order
+    ):
+        plain.append(Stage.of(current, norm))
+        model = stabilised(surrogate, current.model)
+        stages.append(
+            Stage(
+                model,
+                current.points,
+                current.gamma,
+                band_distance(surrogate, model) / norm,
+                model is not current.model,
+            )
+        )
+        log.debug(
+            "Points: order %d, error %.1e, or %.1e if stable",
+            model.order,
+            plain[-1].error,
+            stages[-1].error,
+        )
+        if stages[-1].error <= goal or plain[-1].error <= max(goal / _PRICE_OF_STABILITY, EXACT):
+            break
+    best = min(range(len(stages)), key=lambda k: stages[k].error)
+    if tolerance and stages[best].error > goal >= min(stage.error for stage in plain):
+        return tuple(plain[: 1 + next(k for k, stage in enumerate(plain) if stage.error <= goal)])
+    return tuple(stages[: best + 1])
+
+
+def _unsampled(surrogate: Projection, model: StateSpace, samples: list[float]) -> list[float]:
+    """Frequencies for the checks: the error's peak, and those farthest from any sample."""
+    omega = surrogate.quadrature[0].imag
+    chosen = [InBand(surrogate).peak(model)[0]]
+    for _ in range(_CHECKS - 1):
+        gaps = abs(omega[:, None] - np.array(samples + chosen)).min(axis=1)
+        chosen.append(float(omega[np.argmax(gaps / np.sqrt(abs(omega)))]))
+    return sorted(set(chosen))
+
+
+def _evident_error(surrogate: Projection, responses: dict[float, Array]) -> float:
+    """As `verify.evident_error`, with no peak wider than the band."""
+    s = 1j * np.array(list(responses))
+    misses = np.array(list(responses.values())) - surrogate.response(s)
+    widths = abs(s[:, None] - surrogate.poles).min(axis=1, initial=np.ptp(surrogate.band))
+    return float((np.linalg.norm(misses, axis=(1, 2)) * np.sqrt(widths / 2)).max() / surrogate.norm)
+
+
+def _lifting(surrogate: Projection, model: StateSpace) -> Array:
+    """The combinations of the sampler's basis that best lift the reduced state."""
+    s, identity = surrogate.quadrature[0], np.eye(model.order, dtype=model.A.dtype)
+    reduced = StateSpace(model.A, model.B, identity).response(s)
+    return least_squares(
+        surrogate, *(X.transpose(0, 2, 1) for X in (reduced, surrogate.states(s)))
+    ).T

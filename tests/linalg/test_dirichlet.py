@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lrtan_sparse import Model, reduce
+from tests.models import changed, response, true_error
+from tests.structures import chain, direct_response, with_dirichlet_rows
+
+POINTS = [0, 10j, 1e3j]
+
+
+@pytest.mark.parametrize("gramian", ["adi", "dense"])
+@pytest.mark.parametrize(
+    "how",
+    [("penalty",)]
+    + [
+        (way, sign, both)
+        for way in ("zero in E", "one in E")
+        for sign in (-1, 1)
+        for both in (0, 1)
+    ],
+    ids=str,
+)
+def test_rows_left_in_give_the_model_without_them(how, gramian, engine):
+    model, removed = with_dirichlet_rows(*how)
+    rom, expected = (reduce(m, 10, gramian=gramian, engine=engine) for m in (model, removed))
+    assert rom.stable
+    assert_allclose(response(rom, POINTS), response(expected, POINTS), rtol=1e-9)
+
+
+@pytest.mark.parametrize("mass", [0, 1])
+def test_unit_rows_in_a_structure_are_no_undamped_mode(mass):
+    model = chain(damping={"stiffness": 0.01})
+    M, K = model.M.toarray(), model.K.toarray()
+    M[0] = K[0] = 0
+    M[0, 0], K[0, 0] = mass, 1
+    left_in = Model.second_order(M, K, model.B, model.C, damping={"stiffness": 0.01})
+    removed = Model.second_order(
+        M[1:, 1:], K[1:, 1:], model.B[1:], model.C[:, 1:], damping={"stiffness": 0.01}
+    )
+    assert true_error(removed, reduce(left_in, tolerance=1e-6)) <= 1e-6
+
+
+def test_a_row_that_an_input_drives_is_a_prescribed_value():
+    model, _ = with_dirichlet_rows("zero in E")
+    driven = changed(model, B=model.B + np.eye(model.order)[:, [3, 11]])
+    rom = reduce(driven, tolerance=1e-8)
+    assert_allclose(response(rom, POINTS), direct_response(driven, POINTS), rtol=1e-5)
+
+
+@pytest.mark.parametrize("through", ["B", "C", "column"])
+def test_a_state_that_is_only_fast_is_kept(through):
+    A, B, C = np.array([[-1.0, 0.1], [1, -1e9]]), np.ones(2), np.ones(2)
+    if through == "column":
+        A[0, 1] = 5e8
+    else:
+        {"B": B, "C": C}[through][1] = 1e9
+    model = Model(A, B, C)
+    assert_allclose(response(reduce(model, 2), [0]), direct_response(model, [0]), rtol=1e-5)

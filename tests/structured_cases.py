@@ -1,0 +1,45 @@
+"""Structured models on several ranks, for test_parallel_structures.py."""
+
+from unittest.mock import patch
+
+from lrtan_sparse import Model, reduce
+from lrtan_sparse.linalg import partition, strategy
+from tests.many_ranks_cases import plate, shuffled
+from tests.models import heat, response
+from tests.recording import record
+from tests.structures import chain, circuit, index_one, massless, stokes, with_dirichlet_rows
+
+ADI, POINTS = {"gramian": "adi", "tolerance": 1e-5}, [2j, 9j]
+CASES = {
+    "structure": (chain, ADI),
+    "one mass": (lambda: Model.second_order([[1]], [[4]], [1], [1], damping=[[1]]), ADI),
+    "massless": (lambda: massless()[0], ADI),
+    "index 1": (lambda: index_one()[0], {"gramian": "dense", "tolerance": 1e-5}),
+    "unstable flow": (lambda: stokes(growth=90)[0], ADI),
+    "unit rows": (lambda: with_dirichlet_rows("one in E")[0], ADI),
+    "penalty": (lambda: with_dirichlet_rows("penalty")[0], ADI),
+    "band": (chain, {"gramian": "band", "band": (1, 20), "tolerance": 1e-5}),
+    "circuit": (circuit, {"gramian": "band", "band": (1e5, 1e10), "tolerance": 1e-5}),
+    "renumbered": (lambda: shuffled(plate()), ADI),
+    "shared columns": (lambda: heat(12, 2, q=2), ADI),
+}
+
+
+def outcome(name, **settings):
+    make, own = CASES[name]
+    rom = reduce(make(), basis=True, **own, **settings)
+    return {"response": response(rom, POINTS), "basis": rom.basis, "A": rom.A, "B": rom.B}
+
+
+def cases(world):
+    with patch.object(partition, "SMALL", 0):
+        yield from ((name, outcome(name)) for name in CASES if name != "shared columns")
+    with (
+        patch.object(strategy, "SMALL", 0),
+        patch.object(strategy, "_direct_over_iterative", lambda *given: 0.1 if given[-1] else 0.5),
+    ):
+        yield "shared columns", outcome("shared columns")
+
+
+if __name__ == "__main__":
+    record(cases)

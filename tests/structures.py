@@ -1,0 +1,101 @@
+"""Seeded models with structure, each beside a plain model of the same response."""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from lrtan_sparse import Model
+from tests.models import first_order, heat, normal, plain
+
+
+def chain(n=40, damping=None, **outputs):
+    """Masses and springs between two walls, with two forces."""
+    steps = sp.eye_array(n + 1, n) - sp.eye_array(n + 1, n, k=-1)
+    K = n**2 * steps.T @ sp.diags_array(np.linspace(1, 2, n + 1)) @ steps
+    M = sp.diags_array([0.1, 1.0, 0.1], offsets=[-1, 0, 1], shape=(n, n))
+    picks = np.eye(n)
+    damping = {"mass": 0.1, "stiffness": 0.01} if damping is None else damping
+    outputs = outputs or {"C": picks[[n // 5, n // 2]]}
+    return Model.second_order(M, K, picks[:, [n // 3, n - 2]], damping=damping, **outputs)
+
+
+def scrambled(A, E, B, C):
+    """With equations and unknowns each in an order of their own."""
+    rng = np.random.default_rng(5)
+    rows, columns = rng.permutation(len(A)), rng.permutation(len(A))
+    return Model(A[rows][:, columns], B[rows], C[:, columns], E=E[rows][:, columns])
+
+
+def index_one(is_complex=False, mixed=False):
+    """A model with algebraic equations, and its Schur complement, which has feedthrough."""
+    rng, (A11, B1, C1, _), k = np.random.default_rng(0), plain(heat(30)), 7
+    n = len(A11)
+    A12, A21, B2, C2 = (
+        normal(rng, shape, is_complex) for shape in [(n, k), (k, n), (k, 2), (2, k)]
+    )
+    A22, B2, C2 = normal(rng, (k, k)) + 30 * np.eye(k), 0.01 * B2, 0.01 * C2
+    A, E = np.block([[A11, A12], [A21, A22]]), la.block_diag(np.eye(n), np.zeros((k, k)))
+    B, C, X, Y = np.vstack([B1, B2]), np.hstack([C1, C2]), la.solve(A22, A21), la.solve(A22, B2)
+    if mixed:  # no row or column of E is zero any more
+        P, Q = (la.qr(normal(rng, A.shape))[0] for _ in range(2))
+        A, E, B, C = P @ A @ Q, P @ E @ Q, P @ B, C @ Q
+    return scrambled(A, E, B, C), Model(A11 - A12 @ X, B1 - A12 @ Y, C1 - C2 @ X, -C2 @ Y)
+
+
+def stokes(growth=0.0):
+    """A saddle-point model of index 2, and the same on a basis of its free velocities."""
+    flow, k = heat(8, 2, wind=5, growth=growth), 9
+    A, E, G = flow.A.toarray(), flow.E.toarray(), normal(np.random.default_rng(1), (flow.order, k))
+    N, zero = la.null_space(G.T), np.zeros((k, k))
+    B, C = np.pad(flow.B, [(0, k), (0, 0)]), np.pad(flow.C, [(0, 0), (0, k)])
+    whole = scrambled(np.block([[A, G], [G.T, zero]]), la.block_diag(E, zero), B, C)
+    return whole, Model(N.T @ A @ N, N.T @ flow.B, flow.C @ N, E=N.T @ E @ N)
+
+
+def massless():
+    """A chain whose every third node has neither mass nor damping, and the condensed chain."""
+    model = chain(30)
+    K, heavy = model.K.toarray(), np.arange(30) % 3 != 0
+    M = np.diag(1.0 * heavy)
+    V = np.eye(30)[:, heavy]
+    V[~heavy] = -la.solve(K[~heavy][:, ~heavy], K[~heavy][:, heavy])
+    return (
+        Model.second_order(M, K, model.B, model.C, damping=2 * M),
+        Model.second_order(
+            V.T @ M @ V, V.T @ K @ V, V.T @ model.B, model.C @ V, damping={"mass": 2}
+        ),
+    )
+
+
+def with_dirichlet_rows(way, sign=-1.0, columns=False):
+    """Diffusion with a line of fixed nodes left in, and the model without them."""
+    model = heat(9, 2)
+    A, E, B = model.A.toarray(), model.E.toarray(), model.B.copy()
+    fixed = np.arange(model.order) % 8 == 3
+    if way == "penalty":
+        A[fixed, fixed] -= 1e12
+    else:
+        A[fixed] = E[fixed] = B[fixed] = 0
+        if columns:
+            A[:, fixed] = E[:, fixed] = 0
+        A[fixed, fixed], E[fixed, fixed] = sign, way == "one in E"
+    free = np.ix_(~fixed, ~fixed)
+    return Model(A, B, model.C, E=E), Model(A[free], B[~fixed], model.C[:, ~fixed], E=E[free])
+
+
+def circuit(n=30):
+    """An RC ladder with a capacitor across its voltage source. The current grows with frequency."""
+    G = sp.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(n, n)).toarray()
+    source = np.eye(n)[:, :1]
+    A = np.block([[-G, source], [-source.T, np.zeros((1, 1))]])
+    port = np.eye(n + 1)[:, n:]
+    return Model(A, port, port.T, E=np.diag(np.r_[np.full(n, 1e-9), 0]))
+
+
+def direct_response(model, points):
+    """The transfer function by dense solves of the equations as they are written."""
+    if model.K is not None:
+        model = first_order(model)
+    A, E = model.A.toarray(), np.eye(model.order) if model.E is None else model.E.toarray()
+    B, C = (sp.csr_array(X).toarray() for X in (model.B, model.C))
+    return np.array([C @ np.linalg.solve(s * E - A, B) + model.D for s in points])

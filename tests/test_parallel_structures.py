@@ -1,0 +1,27 @@
+"""Structured models give the same response and the same lifted states on any number of ranks."""
+
+import numpy as np
+import pytest
+
+from tests import structured_cases
+from tests.recording import recorded
+
+
+@pytest.fixture(scope="module", params=[("real", 2), ("complex", 3)], ids=str)
+def by_rank(request, tmp_path_factory):
+    build, ranks = request.param
+    return recorded(structured_cases, tmp_path_factory.mktemp("ranks"), ranks, build)
+
+
+def lifted(basis, found):
+    return basis @ np.linalg.solve(9j * np.eye(len(found["A"])) - found["A"], found["B"])
+
+
+@pytest.mark.parametrize("name", structured_cases.CASES)
+def test_ranks_agree_with_one_process_on_the_scipy_engine(by_rank, name):
+    alone, found = structured_cases.outcome(name, engine="scipy"), by_rank[0][name]
+    gap = np.linalg.norm(found["response"] - alone["response"])
+    assert gap <= 1e-4 * np.linalg.norm(alone["response"])
+    states = lifted(np.vstack([rank[name]["basis"] for rank in by_rank]), found)
+    expected = lifted(alone["basis"], alone)
+    assert np.linalg.norm(states - expected) <= 1e-3 * np.linalg.norm(expected)
