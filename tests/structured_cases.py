@@ -16,6 +16,7 @@ CASES = {
     "massless": (lambda: massless()[0], ADI),
     "index 1": (lambda: index_one()[0], {"gramian": "dense", "tolerance": 1e-5}),
     "unstable flow": (lambda: stokes(growth=90)[0], ADI),
+    "pressures last": (lambda: stokes(arranged=lambda A, E, B, C: Model(A, B, C, E=E))[0], ADI),
     "unit rows": (lambda: with_dirichlet_rows("one in E")[0], ADI),
     "penalty": (lambda: with_dirichlet_rows("penalty")[0], ADI),
     "band": (chain, {"gramian": "band", "band": (1, 20), "tolerance": 1e-5}),

@@ -42,13 +42,13 @@ def index_one(is_complex=False, mixed=False):
     return scrambled(A, E, B, C), Model(A11 - A12 @ X, B1 - A12 @ Y, C1 - C2 @ X, -C2 @ Y)
 
 
-def stokes(growth=0.0):
+def stokes(growth=0.0, arranged=scrambled):
     """A saddle-point model of index 2, and the same on a basis of its free velocities."""
     flow, k = heat(8, 2, wind=5, growth=growth), 9
     A, E, G = flow.A.toarray(), flow.E.toarray(), normal(np.random.default_rng(1), (flow.order, k))
     N, zero = la.null_space(G.T), np.zeros((k, k))
     B, C = np.pad(flow.B, [(0, k), (0, 0)]), np.pad(flow.C, [(0, 0), (0, k)])
-    whole = scrambled(np.block([[A, G], [G.T, zero]]), la.block_diag(E, zero), B, C)
+    whole = arranged(np.block([[A, G], [G.T, zero]]), la.block_diag(E, zero), B, C)
     return whole, Model(N.T @ A @ N, N.T @ flow.B, flow.C @ N, E=N.T @ E @ N)
 
 

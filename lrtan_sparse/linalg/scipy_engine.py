@@ -33,21 +33,16 @@ class ScipyMatrix:
 class SuperLu:
     """SciPy's interface cannot keep an analysis, so each matrix is ordered afresh."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._structure = structure
+    def __init__(self) -> None:
         self._lu: Any = None
         self._is_real = True
 
     def factor(self, K: Any) -> None:
         self._lu, self._is_real = None, not np.iscomplexobj(K.data)
-        # Without row exchanges a symmetric ordering holds, and it makes about half the fill.
-        symmetric = {
-            "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": 1e-3,
-            "options": {"SymmetricMode": True},
-        }
         try:
-            self._lu = spla.splu(K.tocsc(), **(symmetric if self._structure.definite else {}))
+            # The ordering for symmetric patterns makes less fill, but on a refined mesh it can
+            # take minutes to find.
+            self._lu = spla.splu(K.tocsc())
         except RuntimeError as error:
             raise Breakdown(f"SuperLU: {error}") from None
 
@@ -106,7 +101,7 @@ class ScipyKrylov:
 
 class ScipyEngine:
     name = "scipy"
-    pace = (3.0, 4.0)
+    pace = (4.0, 4.0)
 
     def configured(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -118,7 +113,7 @@ class ScipyEngine:
         return ScipyMatrix(rows)
 
     def factorization(self, layout: Layout, structure: Structure) -> SuperLu:
-        return SuperLu(structure)
+        return SuperLu()
 
     def iteration(self, layout: Layout, structure: Structure) -> ScipyKrylov:
         return ScipyKrylov(structure)

@@ -98,7 +98,8 @@ class ShiftedSolver:
         pencil, layout = self.pencil, self.pencil.layout
         e, a = coefficients(shift)
         scale, size = pencil.row_sums(e, a), np.ones(1)
-        if not layout.ranks.all(scale.all() and pencil.row_sums(e, a, True).all()):
+        columns = pencil.row_sums(e, a, True)  # collective, so no rank may skip it
+        if not layout.ranks.all(scale.all() and columns.all()):
             return True
         # Two steps towards the spectral radius of |K⁻¹||K|, which is blind to all units.
         for _ in range(2):
