@@ -84,6 +84,16 @@ def dynamics_of(system: System) -> Dynamics:
     return Dynamics(replace(system, B=B, D=system.D + value), projector, fastest)
 
 
+def _pole_beyond(system: System, sigma: float, fastest: float) -> float:
+    """About the modulus of a pole so far beyond σ that it looks algebraic from there, or else 0."""
+    for far in sigma * _NEAREST, sigma * _NEAREST**2:
+        if not system.solver.is_singular(complex(far)):
+            found = Projector(system, far).fastest()
+            if found > max(10 * fastest, 1e-6 * far):
+                return found
+    return 0.0
+
+
 def _beyond_all_poles(system: System) -> tuple[Projector, float]:
     sigma, lowest = _AIM * system.pencil.rate, 0.0
     for _ in range(_TRIES):
@@ -95,7 +105,9 @@ def _beyond_all_poles(system: System) -> tuple[Projector, float]:
         if sigma < _NEAREST * fastest:
             lowest = fastest
         elif sigma <= _FARTHEST * fastest or lowest:
-            return projector, fastest
+            if not (hidden := _pole_beyond(system, sigma, fastest)):
+                return projector, fastest
+            fastest = lowest = hidden
         sigma = _AIM * fastest
     if all(system.solver.is_singular(complex(s)) for s in (0, system.pencil.rate)):
         raise InputError(

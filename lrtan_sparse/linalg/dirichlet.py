@@ -1,10 +1,13 @@
 """Removing the unknowns that Dirichlet conditions hold at zero, however they were left in."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.exchange import looked_up
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.model import Array
@@ -17,10 +20,19 @@ _ORDINARY = 1e2  # the most that a penalised unknown's share of B or C may excee
 def without_fixed(share: Share, ranks: Ranks) -> Share:
     """The same transfer function without the fixed unknowns. Collective.
 
-    A row that is driven by an input is a prescribed value, and stays as it is written.
+    A row that is driven by an input is a prescribed value, and stays as an algebraic equation.
     """
     layout = Layout.of(ranks, len(share.states))
-    fixed = _unit_rows(share, layout) | _penalised(share, layout)
+    penalised, usual = _penalised(share, layout)
+    fixed = _unit_rows(share, layout)
+    if not ranks.all(not penalised.any()):
+        outputs = [X for name, X in share.tall.items() if name != "B"]
+        driven, read = (
+            np.any([_stands_out(X, penalised, layout) for X in blocks], axis=0)
+            for blocks in ([share.tall["B"]], outputs)
+        )
+        fixed |= penalised & ~driven & ~read
+        share = _without_penalty(share, layout, usual, driven & ~read, read & ~driven)
     counts = ranks.gather(int(np.count_nonzero(~fixed)))
     if sum(counts) in (0, layout.size):
         return share
@@ -46,22 +58,43 @@ def _unit_rows(share: Share, layout: Layout) -> Array:
     return alone
 
 
-def _penalised(share: Share, layout: Layout) -> Array:
-    """Unknowns that a huge diagonal entry holds at zero, to within 1/_PENALTY."""
+def _penalised(share: Share, layout: Layout) -> tuple[Array, float]:
+    """The unknowns with a penalty on their diagonal, and the size of the other diagonal entries."""
     ranks, (diagonal, others) = layout.ranks, _sizes(share.stiffness, layout)
     huge = (diagonal > _PENALTY * others) & (others > 0)
     if ranks.all(not huge.any()):
-        return huge
-    # A state that is merely fast, or in other units, is large in its column or in B or C too.
-    usual = ranks.max(diagonal[~huge].max(initial=0.0))
-    huge &= diagonal > _PENALTY / _ORDINARY * usual
-    for M in share.square.values():
-        if M is not share.stiffness:
-            own = _sizes(M, layout)[0]
-            huge &= own * usual * _PENALTY / _ORDINARY <= diagonal * ranks.max(
-                own[~huge].max(initial=0.0)
-            )
-    limits = [_ORDINARY * layout.peaks(X[~huge]) for X in share.tall.values()]
-    for X, limit in zip(share.tall.values(), limits, strict=True):
-        huge &= (abs(X) <= limit).all(axis=1)
-    return huge if ranks.max(others[~huge].max(initial=0.0)) <= _ORDINARY * usual else huge & False
+        return huge, 0.0
+    masses = _sizes(share.square["M" if share.is_second_order else "E"], layout)[0]
+    usual, mass, coupling = ranks.max(
+        [x[~huge].max(initial=0.0) for x in (diagonal, masses, others)]
+    )
+    # A state that is only in other units is large in its mass too, or in its column.
+    huge &= (diagonal > _PENALTY / _ORDINARY * usual) & (
+        masses * usual * _PENALTY / _ORDINARY <= diagonal * mass
+    )
+    return huge & (coupling <= _ORDINARY * usual), float(usual)
+
+
+def _stands_out(X: Array, penalised: Array, layout: Layout) -> Array:
+    """The penalised rows in which a block carries the penalty too."""
+    return penalised & (abs(X) > _ORDINARY * layout.peaks(X[~penalised]).max()).any(axis=1)
+
+
+def _without_penalty(
+    share: Share, layout: Layout, usual: float, rows: Array, columns: Array
+) -> Share:
+    """Divide the penalty out of prescribed values' rows and of measured reactions' columns.
+
+    Their inertia is then far below rounding, so it is dropped.
+    """
+    diagonal = _sizes(share.stiffness, layout)[0]
+    left, right = (
+        np.where(which, usual / np.where(which, diagonal, 1), 1.0) for which in (rows, columns)
+    )
+    square = {}
+    for name, M in share.square.items():
+        scale = np.repeat(left, np.diff(M.indptr)) * looked_up(layout, right, M.indices)
+        values = M.data * (scale == 1 if name in ("E", "M") else scale)
+        square[name] = sp.csr_array((values, M.indices, M.indptr), M.shape)
+    tall = {name: X * (left if name == "B" else right)[:, None] for name, X in share.tall.items()}
+    return replace(share, square=square, tall=tall, states=np.where(columns, -1, share.states))

@@ -39,7 +39,10 @@ def looked_up(layout: Layout, values: Array, places: Array) -> Array:
 
 
 def placed(layout: Layout, X: Array, places: Array) -> Array:
-    """The layout's rows of a block that has the local rows X at `places`, and zeros elsewhere."""
+    """The layout's rows of a block that has the local rows X at `places`, and zeros elsewhere.
+
+    Rows with a negative place are dropped.
+    """
     ranks = layout.ranks
     owners = np.searchsorted(ranks.gather(layout.first), places, side="right") - 1
     parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]

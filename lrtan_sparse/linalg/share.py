@@ -17,7 +17,9 @@ class Share:
     square: dict[str, Any]  # CSR arrays: A and E, or K, M and damping
     tall: dict[str, Array]  # B and the transpose of C, and in a second-order model that of Cv
     D: Array
-    states: Array  # each row's number in the model as it was given
+    states: (
+        Array  # each row's number in the model as it was given; −1 if it is no longer one of those
+    )
     separator: int | None = None  # see `separator_size`; None if no rank has seen the whole graph
 
     @classmethod

@@ -16,6 +16,8 @@ from lrtan_sparse.reduction.outcome import EXACT, Approximation
 from lrtan_sparse.reduction.peak import gains
 from lrtan_sparse.reduction.points import Point, merged
 
+_DOUBTFUL = 1e-6  # a surrogate's error above this is more than the usual rounding
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -96,7 +98,7 @@ class ReducedModel:
     @property
     def exact(self) -> bool:
         """Whether the model reproduces the large one up to rounding."""
-        return self._found.stages[-1].error <= EXACT and not self._found.gave_up
+        return self._found.stages[-1].error <= EXACT and self._found.doubt <= _DOUBTFUL
 
     @property
     def converged(self) -> bool:
@@ -219,6 +221,11 @@ class ReducedModel:
                 f"ADI did not converge: it ran out of steps with an error of about "
                 f"{found.doubt:.1e}, so the error figure is only a rough one. The model may have "
                 "very many lightly damped modes. Set reduction.gramian to 'band', with a band."
+            )
+        elif found.doubt > max(found.stages[-1].error, _DOUBTFUL):
+            failures.append(
+                f"True solves differ from the surrogate by about {found.doubt:.1e}, and more work "
+                "did not help. The model may be too stiff or too badly scaled for double precision."
             )
         if tolerance is not None and found.error > tolerance:
             if found.doubt > found.stages[-1].error or self.exact or self._only_rounding_is_left:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, Model, reduce
 from tests.models import interpolation_misfit, plain, response, true_error
-from tests.structures import circuit, index_one, massless, stokes
+from tests.structures import circuit, direct_response, index_one, massless, stokes
 
 PAIRS = {
     "index 1": index_one(),
@@ -46,3 +46,26 @@ def test_the_dual_of_a_constrained_model_is_reduced_too():
 def test_a_growing_response_asks_for_a_band(gramian, engine):
     with pytest.raises(InputError, match=r"grows with frequency.*reduction.band"):
         reduce(circuit(), 10, gramian=gramian, engine=engine)
+
+
+ROD = 2 * np.eye(20) - np.eye(20, k=1) - np.eye(20, k=-1)
+
+
+@pytest.mark.parametrize("mass", [1e-6, 1e-9])
+def test_a_pole_far_beyond_the_others_is_not_taken_for_feedthrough(mass):
+    E, port = np.diag([1.0, 0] * 10), np.eye(20)[5]
+    E[5, 5] = mass
+    model = Model(-ROD, port, port, E=E)
+    rom, s = reduce(model, tolerance=1e-5), [1j / mass, 10j / mass]
+    assert abs(rom.D) < 1e-12
+    assert_allclose(response(rom, s), direct_response(model, s), rtol=1e-3)
+
+
+@pytest.mark.parametrize("stiffness", [0, 1e-6, 1e-2])
+def test_massless_nodes_with_rayleigh_damping(stiffness):
+    M, pick = np.diag([1.0, 0] * 10), np.eye(20)
+    damping = {"mass": 0.1, "stiffness": stiffness}
+    model = Model.second_order(M, ROD, pick[2], pick[8], damping=damping)
+    rom, s = reduce(model, tolerance=1e-6), [0, 0.3j, 1j]
+    assert rom.stable
+    assert_allclose(response(rom, s), direct_response(model, s), rtol=1e-4)

@@ -57,3 +57,31 @@ def test_a_state_that_is_only_fast_is_kept(through):
         {"B": B, "C": C}[through][1] = 1e9
     model = Model(A, B, C)
     assert_allclose(response(reduce(model, 2), [0]), direct_response(model, [0]), rtol=1e-5)
+
+
+ROD = 2 * np.eye(20) - np.eye(20, k=1) - np.eye(20, k=-1)
+BAND = {"gramian": "band", "band": (0.01, 1)}
+
+
+@pytest.mark.parametrize("penalty", [1e12, 1e30])
+@pytest.mark.parametrize("settings", [{}, BAND], ids=["everywhere", "band"])
+@pytest.mark.parametrize("role", ["prescribed", "reaction", "loaded"])
+def test_a_penalty_that_an_input_or_output_touches(role, settings, penalty):
+    K, pick = ROD + penalty * np.diag(np.eye(20)[0]), np.eye(20)
+    B, C = pick[:, [7, 9]], pick[[12]]
+    free_B, free_C = B[1:].copy(), C[:, 1:]
+    if role == "reaction":
+        C, free_C = penalty * pick[[0]], pick[[1], 1:]
+    else:
+        B[:, 0] = pick[0] * (penalty if role == "prescribed" else 1)
+        free_B[:, 0] = pick[1, 1:] * (role == "prescribed")
+    rom, s = reduce(Model(-K, B, C), tolerance=1e-6, **settings), [0.02j, 0.1j]
+    expected = response(Model(-ROD[1:, 1:], free_B, free_C), s)
+    assert_allclose(response(rom, s), expected, atol=1e-4 * abs(expected).max())
+
+
+def test_rayleigh_damping_of_a_penalty_does_not_hide_it():
+    K, B, damping = ROD + 1e20 * np.diag(np.eye(20)[0]), np.ones(20), {"stiffness": 0.5}
+    rom = reduce(Model.second_order(np.eye(20), K, B, B, damping=damping), tolerance=1e-5)
+    free = Model.second_order(np.eye(19), ROD[1:, 1:], B[1:], B[1:], damping=damping)
+    assert true_error(free, rom) <= 1e-5

@@ -146,7 +146,7 @@ def test_a_model_too_stiff_for_the_dense_gramian_gets_adi(engine):
         reduce(model, 3, gramian="dense", engine=engine)
 
 
-@pytest.mark.filterwarnings("ignore:The tolerance")
+@pytest.mark.filterwarnings("ignore:.*The tolerance")
 def test_the_error_figure_includes_the_rounding_of_a_very_stiff_model():
     rates = np.geomspace(1e-6, 1e7, 100)
     model = Model(np.diag(-rates), np.ones(100), np.sqrt(rates))
