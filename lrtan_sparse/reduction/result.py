@@ -222,7 +222,7 @@ class ReducedModel:
                 f"{found.doubt:.1e}, so the error figure is only a rough one. The model may have "
                 "very many lightly damped modes. Set reduction.gramian to 'band', with a band."
             )
-        elif found.doubt > max(found.stages[-1].error, _DOUBTFUL):
+        elif tolerance is None and found.doubt > max(found.stages[-1].error, _DOUBTFUL):
             failures.append(
                 f"True solves differ from the surrogate by about {found.doubt:.1e}, and more work "
                 "did not help. The model may be too stiff or too badly scaled for double precision."
