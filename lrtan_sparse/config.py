@@ -15,7 +15,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place, Rayleigh
 from lrtan_sparse.formats.load import check_paths
 from lrtan_sparse.formats.parallel import load_share
-from lrtan_sparse.linalg.distribute import own_rows
+from lrtan_sparse.linalg.blocks import own_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.schema import ConfigPath, Section

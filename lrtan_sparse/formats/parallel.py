@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from lrtan_sparse.formats.load import File, Sources, load_model
 from lrtan_sparse.formats.petsc_binary import Stored
-from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.distribute import dealt, own_rows, share_from_root
+from lrtan_sparse.linalg.blocks import Layout, own_rows
+from lrtan_sparse.linalg.distribute import dealt, share_from_root
 from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share

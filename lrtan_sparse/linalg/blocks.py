@@ -69,9 +69,9 @@ class Layout:
         return self.ranks.on_root(decide)
 
 
-def even_share(size: int, rank: int, ranks: int) -> int:
-    """A rank's number of rows when they are dealt evenly, from row `size * rank // ranks` on."""
-    return size * (rank + 1) // ranks - size * rank // ranks
+def own_rows(size: int, rank: int, ranks: int) -> range:
+    """A rank's rows when they are dealt evenly."""
+    return range(size * rank // ranks, size * (rank + 1) // ranks)
 
 
 def in_scalars(scalar: Any, operator: Callable[[Array], Array], X: Array) -> Array:

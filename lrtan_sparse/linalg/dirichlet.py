@@ -32,6 +32,8 @@ def without_fixed(share: Share, ranks: Ranks) -> Share:
             for blocks in ([share.tall["B"]], outputs)
         )
         fixed |= penalised & ~driven & ~read
+        if kept := int(ranks.sum(np.count_nonzero(driven != read))):
+            log.info("Dirichlet: %d penalties carry an input or output, and become algebraic", kept)
         share = _without_penalty(share, layout, usual, driven & ~read, read & ~driven)
     counts = ranks.gather(int(np.count_nonzero(~fixed)))
     if sum(counts) in (0, layout.size):

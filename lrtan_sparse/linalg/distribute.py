@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.linalg.blocks import Layout, even_share
+from lrtan_sparse.linalg.blocks import Layout, own_rows
 from lrtan_sparse.linalg.exchange import rows_in, transposed_rows
 from lrtan_sparse.linalg.graph import separator_size
 from lrtan_sparse.linalg.ranks import Ranks
@@ -52,11 +52,6 @@ def _rayleigh_of(model: Model) -> Rayleigh | None:
     return model.damping if isinstance(model.damping, Rayleigh) else None
 
 
-def own_rows(size: int, rank: int, ranks: int) -> range:
-    """A rank's rows when they are dealt evenly."""
-    return range(size * rank // ranks, size * (rank + 1) // ranks)
-
-
 def dealt(M: Any, size: int, ranks: Ranks) -> Any:
     """This rank's rows of a matrix of `size` rows that only rank 0 passes. Collective."""
     M = _by_rows(M)
@@ -83,7 +78,7 @@ def share_of(model: Model, ranks: Ranks) -> Share:
     count = (
         main.getLocalSize()[0]
         if is_petsc(main)
-        else even_share(main.shape[0], ranks.rank, ranks.size)
+        else len(own_rows(main.shape[0], ranks.rank, ranks.size))
     )
     layout = Layout.of(ranks, count)
     rows = {name: _rows(name, M, layout, name in OUTPUTS) for name, M in matrices.items()}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import TypeVar
 
-from lrtan_sparse.linalg.blocks import Layout, even_share
+from lrtan_sparse.linalg.blocks import Layout, own_rows
 from lrtan_sparse.linalg.exchange import overlaps, sent
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.shifted import ShiftedSolver
@@ -38,7 +38,7 @@ def in_groups(
     with ranks.split(group) as team:
         unit = 2 if system.pencil.second_order else 1  # a position stays with its velocity
         layout = Layout.of(
-            team, unit * even_share(system.layout.size // unit, team.rank, team.size)
+            team, unit * len(own_rows(system.layout.size // unit, team.rank, team.size))
         )
         parts = overlaps(system.layout.first, ranks.gather((layout.first, layout.count)))
         old, solver = system.pencil, system.solver

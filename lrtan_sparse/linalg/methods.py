@@ -134,12 +134,15 @@ class Iterative:
     def _prepare(self, shift: complex, side: bool) -> None:
         if self._system == (shift, side):
             return
+        K = self._pencil.combination(*coefficients(shift), side)
         rate, P = abs(shift.real) + abs(shift.imag), None
         old_rate, old_side = self._hierarchy or (np.nan, None)
         if side != old_side or not old_rate / _REUSE_WITHIN <= rate <= old_rate * _REUSE_WITHIN:
             self._counts.hierarchies += 1
-            self._hierarchy, P = (rate, side), self._pencil.combination(rate, -1.0, side).real
-        self._krylov.prepare(self._pencil.combination(*coefficients(shift), side), P)
+            self._hierarchy = rate, side
+            P = K if shift == rate else self._pencil.combination(rate, -1.0, side)
+            P = P.real if np.iscomplexobj(P.data) else P
+        self._krylov.prepare(K, P)
         self._system = (shift, side)
 
     def close(self) -> None:
