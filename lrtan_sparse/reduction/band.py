@@ -1,6 +1,6 @@
 """`gramian: band`: the order of work for a model that is accurate in one band only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_z
 from lrtan_sparse.reduction.peak import climb, gains
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.selection import SELECTIONS, Search
+from lrtan_sparse.reduction.verify import evident_error
 from lrtan_sparse.settings import ReductionSettings
 
 _AIM, _TRUSTED = 0.01, 0.05  # the surrogate's error, as a share of the reduced model's
@@ -119,15 +120,11 @@ def _plan(
     ):
         plain.append(Stage.of(current, norm))
         model = stabilised(surrogate, current.model)
-        stages.append(
-            Stage(
-                model,
-                current.points,
-                current.gamma,
-                band_distance(surrogate, model) / norm,
-                model is not current.model,
-            )
-        )
+        stage = plain[-1]
+        if model is not current.model:
+            error = band_distance(surrogate, model) / norm
+            stage = replace(stage, model=model, error=error, mirrored=True)
+        stages.append(stage)
         log.debug(
             "Points: order %d, error %.1e, or %.1e if stable",
             model.order,
@@ -153,11 +150,10 @@ def _unsampled(surrogate: Projection, model: StateSpace, samples: list[float]) -
 
 
 def _evident_error(surrogate: Projection, responses: dict[float, Array]) -> float:
-    """As `verify.evident_error`, with no peak wider than the band."""
-    s = 1j * np.array(list(responses))
-    misses = np.array(list(responses.values())) - surrogate.response(s)
-    widths = abs(s[:, None] - surrogate.poles).min(axis=1, initial=np.ptp(surrogate.band))
-    return float((np.linalg.norm(misses, axis=(1, 2)) * np.sqrt(widths / 2)).max() / surrogate.norm)
+    """The projection's relative error, as far as true solves show it."""
+    s, (low, high) = 1j * np.array(list(responses)), surrogate.band
+    misses = dict(zip(s, np.array(list(responses.values())) - surrogate.response(s), strict=True))
+    return evident_error(misses, surrogate.poles, high - low) / surrogate.norm
 
 
 def _lifting(surrogate: Projection, model: StateSpace) -> Array:

@@ -151,7 +151,8 @@ def _realise(
         rounding = abs(
             distance(factor.surrogate, stages[-1].model) / factor.norm - stages[-1].error
         )
-        return max(evident_error(factor, compact.poles, misses), rounding)
+        poles = np.r_[compact.poles, factor.unstable.poles]
+        return max(evident_error(misses, poles, factor.spectrum.fastest) / factor.norm, rounding)
 
     evident = ranks.on_root(judge)
     log.info("Checked at %d frequencies: surrogate within %.1e", len(rows | responses), evident)

@@ -50,14 +50,14 @@ def surrogate_misses(factor: Factor, responses: Mapping[float, Array]) -> dict[c
     return dict(zip(s, np.array(list(responses.values())) - expected, strict=True))
 
 
-def evident_error(factor: Factor, poles: Array, misses: Mapping[complex, Array]) -> float:
-    """The relative H2 error of the surrogate that its misses at single points suggest.
+def evident_error(misses: Mapping[complex, Array], poles: Array, widest: float) -> float:
+    """The H2 error of a surrogate with these poles that its misses at single points suggest.
 
     A miss d near a pole at the distance w is a peak about w wide, whose H2 norm is d √(w/2).
+    No peak counts as wider than `widest`.
     """
-    poles = np.r_[poles, factor.unstable.poles]
     sizes = [
-        np.linalg.norm(miss) * np.sqrt(abs(s - poles).min(initial=factor.spectrum.fastest) / 2)
+        np.linalg.norm(miss) * np.sqrt(abs(s - poles).min(initial=widest) / 2)
         for s, miss in misses.items()
     ]
-    return float(max(sizes, default=0.0) / factor.norm)
+    return float(max(sizes, default=0.0))
