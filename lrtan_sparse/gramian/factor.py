@@ -13,6 +13,14 @@ from lrtan_sparse.model import Array
 FINEST = 1e-14  # no factor is asked to be more accurate than this
 
 
+@dataclass(frozen=True)
+class Residual:
+    """How far the iteration for the Gramian had got with this many columns."""
+
+    columns: int
+    residual: float
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """Θ ≈ Z Z* for the stable part of the model, without Z itself.
@@ -29,6 +37,7 @@ class Factor:
     gave_up: bool = False  # the iteration ran out of steps before it was as accurate as asked
     inexact: bool = False  # iterative solves were used, so the identities only hold up to `error`
     floor: float = FINEST  # the least error that rounding allows
+    convergence: tuple[Residual, ...] = ()
 
     @cached_property
     def norm(self) -> float:
