@@ -12,48 +12,14 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place, Rayleigh
-from lrtan_sparse.formats.load import check_paths
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
 from lrtan_sparse.formats.parallel import load_share
+from lrtan_sparse.formats.settings import FileSettings
 from lrtan_sparse.linalg.blocks import own_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.schema import ConfigPath, Section
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
-
-
-class FileSettings(Section):
-    file: ConfigPath | None = None
-    A: ConfigPath | None = None
-    B: ConfigPath | None = None
-    C: ConfigPath | None = None
-    D: ConfigPath | None = None
-    E: ConfigPath | None = None
-    M: ConfigPath | None = None
-    K: ConfigPath | None = None
-    damping: (
-        Annotated[
-            Annotated[ConfigPath, Tag("<path>")] | Annotated[Rayleigh, Tag("<rayleigh>")],
-            Discriminator(
-                lambda value: "<rayleigh>" if isinstance(value, Mapping | Rayleigh) else "<path>"
-            ),
-        ]
-        | None
-    ) = None
-    Cv: ConfigPath | None = None
-
-    @property
-    def paths(self) -> dict[str, Path]:
-        return {key: path for key, path in self if isinstance(path, Path)}
-
-    @property
-    def rayleigh(self) -> dict[str, float] | None:
-        return dict(self.damping) if isinstance(self.damping, Rayleigh) else None
-
-    @pydantic.model_validator(mode="after")
-    def _one_model(self) -> Self:
-        check_paths([*self.paths, *(["rayleigh"] if self.rayleigh else [])])
-        return self
 
 
 def _kind_of_model(data: Any) -> str:
@@ -110,7 +76,7 @@ Config.homes = _homes()
 def share_of_config(config: Config, path: Path, ranks: Ranks) -> Share:
     """This rank's rows of the model of the config that came from `path`. Collective."""
     if isinstance(model := config.model, FileSettings):
-        return load_share(model.paths, model.rayleigh, ranks)
+        return load_share(model, ranks)
     from lrtan_sparse.fem.assembly import assemble_rows  # slow to import, and seldom needed
 
     try:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse import InputError
 from lrtan_sparse.formats.parallel import load_share
+from lrtan_sparse.formats.settings import FileSettings
 from lrtan_sparse.linalg.ranks import Ranks
 from tests.parallel_cases import distributed, matrices
 from tests.recording import record
@@ -64,10 +65,7 @@ def shares(world):
     world.Barrier()
     for case, files in json.loads((folder / "cases.json").read_text()).items():
         try:
-            yield (
-                case,
-                load_share({k: folder / name for k, name in files.items()}, None, Ranks(world)),
-            )
+            yield case, load_share(FileSettings.parse(files, folder), Ranks(world))
         except InputError as error:
             yield case, str(error)
 

@@ -1,7 +1,6 @@
 """Reading a model on several ranks. Of a PETSc binary file, each rank reads only its own rows."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse.formats.load import File, Sources, load_model
 from lrtan_sparse.formats.petsc_binary import Stored
+from lrtan_sparse.formats.settings import FileSettings
 from lrtan_sparse.linalg.blocks import Layout, own_rows
 from lrtan_sparse.linalg.distribute import dealt, share_from_root
 from lrtan_sparse.linalg.exchange import transposed_rows
@@ -26,13 +26,9 @@ from lrtan_sparse.model import (
 )
 
 
-def load_share(
-    paths: Mapping[str, Path], damping: Mapping[str, float] | None, ranks: Ranks
-) -> Share:
-    """This rank's rows of the model that `load_model` would read. Collective.
-
-    `damping` holds Rayleigh's coefficients, if the model has them.
-    """
+def load_share(settings: FileSettings, ranks: Ranks) -> Share:
+    """This rank's rows of the model that `load_model` would read. Collective."""
+    paths, damping = settings.paths, settings.rayleigh
     if ranks.size == 1 or not (headers := ranks.on_root(lambda: _headers(Sources(paths, damping)))):
         arguments: dict[str, Any] = {"damping": damping, **paths}
         return share_from_root(lambda: load_model(**arguments), ranks)
