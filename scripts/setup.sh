@@ -1,18 +1,13 @@
-# Sourced by scripts/run and scripts/test: installs what is missing, and then is quiet and quick.
-# Sets $root (the checkout) and $python (the interpreter of .venv).
+# Sourced by the other scripts: installs what is missing, and then is quiet and quick.
+# Sets $root (the checkout), $python (the environment's interpreter) and $mpiexec.
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
-venv=$root/.venv
-python=$venv/bin/python
-
-RUN_PACKAGES=(
-    python3-venv openmpi-bin libopenblas0-pthread python3-mpi4py
-    python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real
-)
-TEST_PACKAGES=(python3-petsc4py-complex python3-slepc4py-complex)
 
 say() { printf '%s\n' "$*" >&2; }
 die() { say "Error: $*"; exit 3; }
+
+source "$root/scripts/stacks.sh"
+python=$venv/bin/python
 
 # Prints those of the given Debian packages that are not installed.
 missing_packages() {
@@ -27,6 +22,7 @@ missing_packages() {
 # Installs the missing ones of the given packages. Fails with the reason in $obstacle.
 ensure_packages() {
     local missing answer as_root=() log
+    (($#)) || return 0
     mapfile -t missing < <(missing_packages "$@")
     ((${#missing[@]})) || return 0
     obstacle="this system has no apt-get"
@@ -48,24 +44,45 @@ ensure_packages() {
     rm -f "$log"
 }
 
-# Prints the folder of Debian's real PETSc build, if it can be used.
+# Installs the stack's packages and the given ones. Only the default stack can do without them.
+ensure_stack() {
+    check_own_petsc
+    ensure_packages "${packages[@]}" "$@" && return 0
+    [[ -z $stack ]] || die "cannot install the packages of the stack '$stack': $obstacle"
+    return 1
+}
+
+# Installs all that the tests use. Outside CI, what cannot be installed makes its tests skip.
+ensure_test_tools() {
+    ensure_stack "${test_packages[@]}" || do_without "PETSc and MPI"
+    ensure_packages chromium || do_without "Chromium"
+    ensure_venv test
+}
+
+do_without() {
+    [[ -z ${CI:-} ]] || die "cannot install $1: $obstacle"
+    say "Cannot install $1: $obstacle"
+    say "The tests that need it will be skipped."
+}
+
+# Prints the folder of Debian's PETSc build, if the stack has one and it can be used.
 debian_petsc() {
     local folder
-    [[ -z $(missing_packages "${RUN_PACKAGES[@]}") ]] || return 0
-    for folder in /usr/lib/petscdir/petsc[0-9]*/*-real; do
+    [[ -n $scalars && -z $(missing_packages "${packages[@]}") ]] || return 0
+    for folder in /usr/lib/petscdir/petsc[0-9]*/*-"$scalars"; do
         [[ -d $folder/lib/python3/dist-packages/petsc4py ]] && echo "$folder" && break
     done
     return 0
 }
 
-# Makes .venv fit pyproject.toml and the system's PETSc. The argument names an extra, if any.
+# Makes the environment fit pyproject.toml and the stack. The argument names an extra, if any.
 ensure_venv() {
     local extra=${1:-} state
     petsc=$(debian_petsc)
-    state="$root $petsc $(cksum <"$root/pyproject.toml")"
+    state="$root $petsc$origin $(cksum <"$root/pyproject.toml")"
     venv_is_ready "$extra" && return 0
     # Jobs that start together must not build it at once.
-    exec 9<"$root/pyproject.toml"
+    mkdir -p "$venv" && exec 9<"$venv" || die "cannot create $venv."
     flock 9 2>/dev/null || true
     venv_is_ready "$extra" || build_venv "$extra"
     exec 9<&-
@@ -77,33 +94,47 @@ venv_is_ready() {
 }
 
 build_venv() {
-    local extra=$1 base=python3 options=() pins=() site
-    if [[ -n $petsc ]]; then
-        # Debian's bindings belong to its own interpreter, and need the NumPy they were built for.
-        base=/usr/bin/python3 options=(--system-site-packages)
-        pins=("$("$base" -I -c 'import numpy; print(f"numpy<{int(numpy.__version__[0]) + 1}")')")
+    local extra=$1 base=$base options=() pins=("${pins[@]}") wheels=$root/build/$stack/wheels
+    [[ -z $petsc ]] || base=/usr/bin/python3
+    if [[ -n $petsc || $stack == own ]]; then
+        # Installed bindings belong to their interpreter, and need the NumPy they were built for.
+        options=(--system-site-packages)
+        mapfile -t pins < <(numpy_of_bindings "$base")
     fi
     say "Installing Python packages into $venv"
     rm -f "$venv"/ready*
-    # An environment of another interpreter, or of another place, cannot be updated.
-    if [[ ! -x $python || ! -f $venv/base || $(<"$venv/base") != "$base $root" ]]; then
-        [[ ! -x $python ]] || say "Replacing $venv, which was made for another Python or folder."
+    # An environment of another interpreter, place or PETSc cannot be updated.
+    if [[ ! -x $python || ! -f $venv/base || $(<"$venv/base") != "$base $root$origin" ]]; then
+        [[ ! -x $python ]] || say "Replacing $venv, which was made for another Python, folder or PETSc."
+        [[ -z $stack || ! -f $venv/base ]] || rm -rf "$wheels"
         "$base" -I -m venv --clear "${options[@]}" "$venv" >&2 ||
             die "cannot create $venv. Python 3.11 or later with its venv module is needed."
     fi
-    echo "$base $root" >"$venv/base"
+    echo "$base $root$origin" >"$venv/base"
     "$python" -P -m pip install --quiet --disable-pip-version-check "${pins[@]}" \
         --editable "$root${extra:+[$extra]}" >&2 || die "pip could not install the packages."
+    if [[ $stack == source || $stack == own ]]; then
+        "$root/scripts/build_petsc" "$python" "$wheels" >&2 || die "the stack could not be built."
+    fi
     # Ranks that start together would each compile the package, and on a read-only node every time.
     "$python" -m compileall -q "$root/lrtan_sparse" >&2 || true
-    if [[ -n $petsc ]]; then
-        # Debian's bindings look for these variables when Python starts, after this file is read.
-        site=$("$python" -P -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
-        # Only for a build of Debian's does the place of SLEPc follow from that of PETSc.
-        echo "import os; petsc = os.environ.setdefault('PETSC_DIR', '$petsc');" \
-            "petsc.startswith('/usr/lib/petsc') and" \
-            "os.environ.setdefault('SLEPC_DIR', petsc.replace('petsc', 'slepc'))" \
-            >"$site/debian_petsc.pth"
-    fi
+    [[ -z $petsc ]] || point_to_debian_petsc
     echo "$state" | tee "$venv/ready" >"$venv/ready${extra:+-$extra}"
+}
+
+# Prints a requirement that keeps NumPy at the major version that an interpreter has, if it has one.
+numpy_of_bindings() {
+    [[ $stack == own ]] || local -x PYTHONPATH=
+    "$1" -P -s -c 'import numpy; print(f"numpy<{int(numpy.__version__[0]) + 1}")' 2>/dev/null
+}
+
+# Debian's bindings look for these variables when Python starts, after this file is read.
+point_to_debian_petsc() {
+    local site
+    site=$("$python" -P -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    # Only for a build of Debian's does the place of SLEPc follow from that of PETSc.
+    echo "import os; petsc = os.environ.setdefault('PETSC_DIR', '$petsc');" \
+        "petsc.startswith('/usr/lib/petsc') and" \
+        "os.environ.setdefault('SLEPC_DIR', petsc.replace('petsc', 'slepc'))" \
+        >"$site/debian_petsc.pth"
 }

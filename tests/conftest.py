@@ -14,6 +14,29 @@ hypothesis.settings.register_profile("repeatable", derandomize=True, deadline=No
 hypothesis.settings.load_profile("repeatable")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--ranks",
+        choices=["1", "2", "3", "other"],
+        help="only the tests whose parameters ask for so many ranks (3: or more), or all others",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if part := config.getoption("--ranks"):
+        config.hook.pytest_deselected(items=[item for item in items if _part(item) != part])
+        items[:] = [item for item in items if _part(item) == part]
+
+
+def _part(item):
+    """A test names its ranks by the parameter `ranks`, or by a pair such as ("real", 3)."""
+    for name, value in item.callspec.params.items() if hasattr(item, "callspec") else ():
+        match name, value:
+            case ("ranks", int(ranks)) | (_, (str("real" | "complex"), int(ranks))) if ranks > 0:
+                return str(min(ranks, 3))
+    return "other"
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder with `models/`, `reference/` and `tools/`, which are not ours to distribute."""
@@ -42,5 +65,5 @@ def engine(request):
 
 @pytest.fixture(scope="session")
 def mpi_python():
-    """`mpi_python(args, ranks, build="real", timeout=60)` gives a `CompletedProcess` with text."""
+    """`mpi_python(args, ranks, build=None, timeout=60)` gives a `CompletedProcess` with text."""
     return launch.mpi_python

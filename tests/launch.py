@@ -13,15 +13,19 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MPIEXEC = shutil.which("mpiexec.openmpi") or shutil.which("mpiexec")
+STACK = os.environ.get("LRTAN_STACK", "")
+# Beside another MPI, Debian's plain mpiexec may be that one's. A user's own stack is on PATH.
+_LAUNCHERS = ["mpiexec"] if STACK == "own" else ["mpiexec.openmpi", "mpiexec"]
+MPIEXEC = os.environ.get("LRTAN_MPIEXEC") or next(filter(None, map(shutil.which, _LAUNCHERS)), None)
 
 # A process that has started MPI leaves these behind, and a new job would take them for its own.
 _OF_THIS_JOB = ("OMPI_", "ORTE_", "OPAL_", "PMI_", "PMIX_", "HYDRA_")
 
 
 def unavailable(reason):
-    """Skip the test, except in CI, which must run them all."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip the test, except in CI on Debian's stacks, which have all that any test needs."""
+    complete = STACK not in ("none", "source", "own")
+    (pytest.fail if complete and os.environ.get("CI") else pytest.skip)(reason)
 
 
 def run(command, timeout=60, cwd=None, env=None, stdin=subprocess.DEVNULL):
@@ -56,12 +60,12 @@ def python_path(*first):
     return os.pathsep.join(map(str, filter(None, [*first, ROOT, os.environ.get("PYTHONPATH")])))
 
 
-def mpi_python(args, ranks, build="real", timeout=60, cwd=None, env=None):
-    """Run Python with `args` on some ranks, with the real or the complex build of PETSc."""
+def mpi_python(args, ranks, build=None, timeout=60, cwd=None, env=None):
+    """Run Python with `args` on some ranks, with the stack's PETSc or the "real" or "complex"."""
     if MPIEXEC is None:
         unavailable("mpiexec is not installed")
     if (variables := _petsc_build(build)) is None:
-        unavailable(f"petsc4py and slepc4py are not installed with {build} scalars")
+        unavailable(f"petsc4py and slepc4py are not installed with {build or 'any'} scalars")
     command = [MPIEXEC, *_switches(ranks), "-n", ranks, sys.executable, *args]
     return run(command, timeout, cwd, variables | (env or {}))
 
@@ -120,8 +124,9 @@ def _petsc_build(build):
         "print(petsc4py.lib.ImportPETSc().ScalarType(0).dtype.kind)\n"
         "slepc4py.lib.getPathArchSLEPc()"
     )
-    for variables in [{}, *debian]:
+    kinds = {"real": ["f"], "complex": ["c"], None: ["f", "c"]}[build]
+    for variables in [{}, *(debian if STACK not in ("source", "own") else [])]:
         done = run([sys.executable, "-c", probe], env=variables)
-        if done.returncode == 0 and done.stdout.strip() == {"real": "f", "complex": "c"}[build]:
+        if done.returncode == 0 and done.stdout.strip() in kinds:
             return variables
     return None
