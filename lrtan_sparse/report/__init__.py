@@ -1,0 +1,1 @@
+"""report.html: one page that tells whether to trust a reduced model. `page.render` makes it."""

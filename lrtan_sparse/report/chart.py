@@ -1,0 +1,92 @@
+"""What a figure is made of, and its coordinates in SVG. figure.html draws it.
+
+Places are shares of the frame, so that a chart fits any width while its text keeps its size.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lrtan_sparse.model import Array
+from lrtan_sparse.report.axes import Axis
+
+GRID = 4000  # lines are rounded to this many steps across the frame
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A curve, with a gap at each NaN. `style` is a class in page.css."""
+
+    label: str
+    style: str
+    x: Array
+    y: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Single points, each with a text that shows under the pointer. `style` is also their shape."""
+
+    label: str
+    style: str
+    x: Array
+    y: Array
+    tips: Sequence[str]
+
+    def where(self, chosen: Array, label: str = "", style: str = "") -> "Marks":
+        tips = [tip for tip, keep in zip(self.tips, chosen, strict=True) if keep]
+        return Marks(label or self.label, style or self.style, self.x[chosen], self.y[chosen], tips)
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    x: Axis
+    y: Axis
+    lines: Sequence[Line] = ()
+    marks: Sequence[Marks] = ()
+    title: str = ""
+    top: Axis | None = None
+    right: Axis | None = None
+    shaded_from: float | None = None  # all to the right of this x is shaded
+
+    def path(self, line: Line) -> str:
+        """SVG path data on the grid. What lies far outside the frame is drawn nearer to it."""
+        places = np.c_[self.x.place(line.x), 1 - self.y.place(line.y)].clip(-1, 2)
+        pieces = []
+        for piece in np.split(places, np.flatnonzero(np.isnan(places).any(axis=1))):
+            nodes = np.rint(GRID * piece[~np.isnan(piece).any(axis=1)]).astype(int)
+            if len(nodes) > 1:
+                steps = " ".join(map(str, np.diff(nodes, axis=0).ravel().tolist()))
+                pieces.append(f"M{nodes[0, 0]} {nodes[0, 1]}l{steps}")
+        return "".join(pieces).replace(" -", "-")
+
+    def spots(self, marks: Marks) -> list[tuple[float, float, str]]:
+        """Per cent from the left and from the top, and the tip. Outliers sit on the frame."""
+        places = 100 * np.c_[self.x.place(marks.x), 1 - self.y.place(marks.y)].clip(0, 1)
+        spots = zip(places.round(2).tolist(), marks.tips, strict=True)
+        return [(x, y, tip) for (x, y), tip in spots if not np.isnan(x + y)]
+
+
+class Bar(NamedTuple):
+    label: str
+    share: float
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """Charts or bars, and what to look for. With neither, the caption tells why."""
+
+    caption: str
+    charts: Sequence[Chart] = ()
+    bars: Sequence[Bar] = ()
+
+    @property
+    def legend(self) -> list[Line | Marks]:
+        """One of each style that has a label and something to show."""
+        drawn: list[Line | Marks] = []
+        for chart in self.charts:
+            drawn += [*chart.lines, *chart.marks]
+        return list({item.style: item for item in drawn if item.label and len(item.x)}.values())

@@ -1,0 +1,82 @@
+"""The figures that show how the run went."""
+
+import numpy as np
+
+from lrtan_sparse.reduction.record import Record
+from lrtan_sparse.report import words
+from lrtan_sparse.report.axes import Linear, Log
+from lrtan_sparse.report.chart import Bar, Chart, Figure, Line, Marks
+
+_MOST_MARKS = 60  # more would merge into a thick line
+
+
+def error_against_order(record: Record) -> Figure:
+    orders = np.array([entry.order for entry in record.history], float)
+    errors = np.array([entry.relative_h2_error for entry in record.history], float)
+    tips = [
+        f"order {order:.0f}: {words.number(error)}"
+        for order, error in zip(orders, errors, strict=True)
+    ]
+    tolerance, final, finite = (
+        record.settings["tolerance"],
+        record.relative_h2_error,
+        errors < np.inf,
+    )
+    x = Linear.around("order", np.r_[orders, record.order], least_step=1)
+    y = Log.around("relative H2 error", np.r_[errors, final, tolerance or 1, 1].clip(1e-16))
+    lines = [Line("", "trend", orders, np.where(finite, errors, np.nan))]
+    if tolerance:
+        label = f"tolerance {words.number(tolerance)}"
+        lines.append(Line(label, "limit", np.array([x.low, x.high]), np.full(2, tolerance)))
+    passed = Marks("on the way", "bead", orders, np.where(finite, errors, np.inf), tips)
+    tip = f"order {record.order}: {words.number(final)}"
+    marks = [
+        passed.where(finite & (len(orders) <= _MOST_MARKS)),
+        passed.where(~finite, "no finite error", "alarm"),
+        Marks("this model", "diamond", np.array([record.order]), np.array([final]), [tip]),
+    ]
+    return Figure(
+        "The slope at the end tells what more states would gain, which on a plateau is little.",
+        [Chart(x, y, lines, marks)],
+    )
+
+
+def convergence(record: Record) -> Figure:
+    if not record.convergence:
+        return Figure("The Gramian was computed directly, so there was no iteration to converge.")
+    columns = np.array([entry.columns for entry in record.convergence], float)
+    residuals = np.array([entry.residual for entry in record.convergence], float)
+    if record.gramian == "band":
+        across, up = "columns of the basis", "change by each sample"
+        caption = "The last samples of the large model should change the surrogate by far less than"
+    else:
+        across, up = "columns of the Gramian's factor", "relative residual"
+        caption = "The residual governs the surrogate's accuracy, and should end well below"
+    tips = [
+        f"{entry.columns} columns: {words.number(entry.residual)}" for entry in record.convergence
+    ]
+    x = Linear.around(across, columns, least_step=1)
+    y = Log.around(up, np.r_[residuals, record.relative_h2_error].clip(1e-16))
+    level = np.full(2, record.relative_h2_error)
+    lines = [
+        Line(up, "trend", columns, residuals),
+        Line("error of the reduced model", "limit", np.array([x.low, x.high]), level),
+    ]
+    marks = [Marks("", "bead", columns, residuals, tips)] if len(tips) <= _MOST_MARKS else []
+    return Figure(f"{caption} the error of the reduced model.", [Chart(x, y, lines, marks)])
+
+
+def timings(record: Record) -> Figure:
+    stages = list(record.timings.items())
+    if (rest := record.seconds - sum(record.timings.values())) > 0.01 * record.seconds:
+        stages.append(("other", rest))
+    total = sum(seconds for _, seconds in stages) or 1.0
+    counts = record.counts
+    work = f"{words.count(counts.factorizations, 'factorisation')} and "
+    if counts.iterations:
+        work = f"{words.count(counts.iterations, 'Krylov iteration')}, {work}"
+    return Figure(
+        f"The longest bar is where a faster run must save; the large model took {work}"
+        f"{words.count(counts.solves, 'solve')} in all.",
+        bars=[Bar(name, seconds / total, words.duration(seconds)) for name, seconds in stages],
+    )

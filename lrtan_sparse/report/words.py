@@ -1,0 +1,36 @@
+"""Numbers as the page writes them."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """0.0123, 4,560 or 7.89e−5."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinite"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if -3 <= int(exponent) < 5:
+        text = f"{float(f'{mantissa}e{exponent}') + 0.0:,.15g}"
+    else:
+        text = f"{float(mantissa):.15g}e{int(exponent)}"
+    return text.replace("-", "−")
+
+
+def complex_number(value: complex) -> str:
+    if not value.imag:
+        return number(value.real, 4)
+    sign = "+" if value.imag > 0 else "−"
+    return f"{number(value.real, 4)} {sign} {number(abs(value.imag), 4)}j"
+
+
+def frequency(omega: float) -> str:
+    return f"{number(omega)} rad/s ({number(omega / math.tau)} Hz)"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.{2 if seconds < 1 else 1}f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def count(amount: int, thing: str) -> str:
+    return f"{amount:,} {thing}{'' if amount == 1 else 's'}"
