@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrtan_sparse.model import Array
-from lrtan_sparse.report.words import number
+from lrtan_sparse.report.words import number, scientific
 
 _MOST_TICKS = 7  # as many as a phone has room for
 _MARGIN = 0.05
@@ -75,7 +75,10 @@ class Linear(Axis):
         decade = 10.0 ** math.floor(math.log10(least))
         step = next(k * decade for k in (1, 2, 5, 10) if k * decade >= least)
         multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [Tick(k * step, number(k * step, 12)) for k in multiples]
+        ticks = [Tick(k * step, number(k * step, 12)) for k in multiples]
+        if any("e" in tick.text for tick in ticks):  # one notation for all
+            return [Tick(tick.value, scientific(tick.value)) for tick in ticks]
+        return ticks
 
 
 @dataclass(frozen=True)

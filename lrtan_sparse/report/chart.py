@@ -51,6 +51,11 @@ class Chart:
     right: Axis | None = None
     shaded_from: float | None = None  # all to the right of this x is shaded
 
+    @property
+    def tick_width(self) -> int:
+        """The room in pixels that the numbers on the left take."""
+        return 7 * max(5, *(len(tick.text + tick.exponent) for tick in self.y.ticks()))
+
     def path(self, line: Line) -> str:
         """SVG path data on the grid. What lies far outside the frame is drawn nearer to it."""
         places = np.c_[self.x.place(line.x), 1 - self.y.place(line.y)].clip(-1, 2)

@@ -33,13 +33,13 @@ def singular_values(record: Record, sweep: Sweep) -> Figure:
     zero = (omega == 0) & (sweep.axis.low > 0)
     marks = [
         points.where(~off & ~zero),
-        points.where(off, "point off the axis, at its modulus", "ring"),
-        points.where(zero, "point at ω = 0", "dot-left"),
+        points.where(off, "interpolation point off the axis, at its modulus", "ring"),
+        points.where(zero, "interpolation point at ω = 0", "dot-left"),
     ]
-    which = f"the {_MOST_VALUES} largest of {width} " if width > _MOST_VALUES else "the "
+    which = f" (the {_MOST_VALUES} largest of {width})" if width > _MOST_VALUES else ""
     return Figure(
-        f"The dashed lines should lie on the solid ones wherever the gain matters to you: they are "
-        f"{which}singular values{_where(record)}, and G's come from its surrogate.",
+        f"Wherever the gain matters to you, the dashed singular values{which} should lie on the "
+        f"solid ones, which come from the large model's surrogate{_where(record)}.",
         [Chart(sweep.axis, y, lines, marks, top=sweep.axis.in_hertz())],
     )
 
@@ -54,7 +54,7 @@ def error_over_frequency(record: Record, sweep: Sweep) -> Figure:
     ]
     checks = Marks("error by a true solve", "diamond", omega, errors, tips)
     zero = omega < sweep.axis.low
-    marks = [checks.where(~zero), checks.where(zero, "the same at ω = 0", "diamond-left")]
+    marks = [checks.where(~zero), checks.where(zero, "true solve at ω = 0", "diamond-left")]
     gain = sweep.large[:, 0]
     lines = [
         Line("gain ‖G‖₂", "large", sweep.omega, gain),
@@ -65,7 +65,7 @@ def error_over_frequency(record: Record, sweep: Sweep) -> Figure:
     y = Log.around("gain and error", np.maximum(np.r_[gain, sweep.error, errors], floor))
     return Figure(
         f"The gap between gain and error is the accuracy at each frequency{_where(record)}, and "
-        "the true solves of the large model should lie on the error curve, unless both are tiny.",
+        "the true solves of the large model should lie on the error curve.",
         [Chart(sweep.axis, y, lines, marks, top=sweep.axis.in_hertz())],
     )
 
@@ -83,7 +83,7 @@ def poles(record: Record) -> Figure:
     unstable = np.arange(record.order) < len(record.unstable_poles)
     both = [marks.where(~unstable), marks.where(unstable, "unstable pole", "alarm")]
     return Figure(
-        "Poles in the shaded half plane are unstable, and those near it are slow or ring for long.",
+        "Poles in the shade are unstable, and those near it die out slowly.",
         [Chart(x, y, marks=both, right=y.in_hertz() if imaginary.any() else None, shaded_from=0)],
     )
 
@@ -104,9 +104,11 @@ def step(record: Record) -> Figure:
     ]
     advice = "check that sign, size and speed are what you expect"
     if record.gramian == "band":
-        advice = "a step also excites frequencies outside the band, so trust only what lies in it"
+        advice = "trust only the part that lies in the band"
     elif not record.stable:
         advice = "the unstable poles keep it from settling"
+    if not response.is_resolved:
+        advice += "; of the fastest ringing, only the size can be read"
     return Figure(
         f"Each panel is {'the real part of ' if is_complex(record) else ''}one output of the "
         "reduced model after a unit step in one input at a time"

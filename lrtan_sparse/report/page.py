@@ -71,11 +71,11 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _rows(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Dotted keys and their values. A named thing, such as a material, stays on one row."""
+    """The keys that are set, and their values. A material or the like stays on one row."""
     for key, value in group.items():
-        if isinstance(value, Mapping) and value and not prefix:
+        if isinstance(value, Mapping) and not prefix:
             yield from _rows(value, f"{key}.")
-        else:
+        elif value is not None:
             yield f"{prefix}{key}", _text(value)
 
 
@@ -90,4 +90,4 @@ def _text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.15g}" if abs(value) < 1e6 else np.format_float_scientific(value, trim="-")
-    return "—" if value is None else str(value)
+    return str(value)

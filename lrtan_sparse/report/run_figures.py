@@ -17,18 +17,15 @@ def error_against_order(record: Record) -> Figure:
         f"order {order:.0f}: {words.number(error)}"
         for order, error in zip(orders, errors, strict=True)
     ]
-    tolerance, final, finite = (
-        record.settings["tolerance"],
-        record.relative_h2_error,
-        errors < np.inf,
-    )
+    tolerance, final = record.settings["tolerance"], record.relative_h2_error
+    finite = np.isfinite(errors)
     x = Linear.around("order", np.r_[orders, record.order], least_step=1)
     y = Log.around("relative H2 error", np.r_[errors, final, tolerance or 1, 1].clip(1e-16))
     lines = [Line("", "trend", orders, np.where(finite, errors, np.nan))]
     if tolerance:
         label = f"tolerance {words.number(tolerance)}"
         lines.append(Line(label, "limit", np.array([x.low, x.high]), np.full(2, tolerance)))
-    passed = Marks("on the way", "bead", orders, np.where(finite, errors, np.inf), tips)
+    passed = Marks("models on the way", "bead", orders, np.where(finite, errors, np.inf), tips)
     tip = f"order {record.order}: {words.number(final)}"
     marks = [
         passed.where(finite & (len(orders) <= _MOST_MARKS)),
@@ -36,14 +33,16 @@ def error_against_order(record: Record) -> Figure:
         Marks("this model", "diamond", np.array([record.order]), np.array([final]), [tip]),
     ]
     return Figure(
-        "The slope at the end tells what more states would gain, which on a plateau is little.",
+        "The slope at the end tells what more states would gain.",
         [Chart(x, y, lines, marks)],
     )
 
 
 def convergence(record: Record) -> Figure:
+    if record.gramian == "dense":
+        return Figure("The Gramian was computed by a dense method, so ADI was not needed.")
     if not record.convergence:
-        return Figure("The Gramian was computed directly, so there was no iteration to converge.")
+        return Figure("The iteration took no steps.")
     columns = np.array([entry.columns for entry in record.convergence], float)
     residuals = np.array([entry.residual for entry in record.convergence], float)
     if record.gramian == "band":

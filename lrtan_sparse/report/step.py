@@ -13,7 +13,9 @@ _VISIBLE = 0.01  # a mode's amplitude, as a share of the largest in the same out
 _SETTLED, _GROWN = 6, 3  # time constants to show of a decay, and of a growth
 _PERIODS = 12
 _STIFF = 100  # the ratio of time spans above which time is logarithmic
-_FEWEST_STEPS, _MOST_STEPS = 300, 1500
+_FEWEST_STEPS, _MOST_STEPS = 400, 2400
+_PER_PERIOD, _FEWEST_PER_OCTAVE = 10, 12  # samples
+_MOST_SHORTENED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Step:
     t: Array
     y: Array  # shape (times, outputs, inputs)
     is_logarithmic: bool
+    is_resolved: bool  # whether the samples follow every oscillation
 
 
 def step_response(record: Record, most: int) -> Step:
@@ -29,21 +32,23 @@ def step_response(record: Record, most: int) -> Step:
     horizon = _horizon(record)
     poles = _visible_poles(A, B, C, horizon)
     with np.errstate(divide="ignore"):
-        lives = _SETTLED / np.maximum(-poles.real, 0).clip(1e-300)
+        lives = _SETTLED / abs(poles.real.clip(max=0))
         spans = np.minimum(lives, _PERIODS * math.tau / abs(poles.imag))
     end = min(horizon, spans.max()) if record.stable and len(poles) else horizon
-    end = end if end < 1e300 else 1.0
-    # Each mode wants about ten samples in a period, for as long as it lives.
-    samples = 1.6 * abs(poles.imag) * np.minimum(lives, end)
-    if end < _STIFF * lives.min(initial=end):
-        steps = np.clip(1.6 * abs(poles.imag).max(initial=0) * end, _FEWEST_STEPS, _MOST_STEPS)
-        t, X = _march(A, B, end, int(steps) // 2, 0)
-        return Step(t, C @ X + D, False)
-    start = 0.1 / abs(poles).max()
-    octaves = math.ceil(math.log2(end / start))
-    t, X = _march(A, B, end, int(np.clip(samples.max(), 12, _MOST_STEPS / octaves)), octaves)
-    shown = t >= start
-    return Step(t[shown], C @ X[shown] + D, True)
+    end = end if math.isfinite(end) else 1.0
+    rates = _PER_PERIOD * abs(poles.imag) / math.tau  # the samples that each mode needs in a second
+    if is_stiff := bool(end > _STIFF * lives.min(initial=end)):
+        start = 0.1 / abs(poles).max()
+        doublings = math.ceil(math.log2(end / start))
+        needed, fewest = (rates * np.minimum(lives, end)).max(), _FEWEST_PER_OCTAVE
+    else:
+        # A shorter time is a fair price for seeing fast ringing, but not a far shorter one.
+        rate = rates.max(initial=0)
+        end /= np.clip(rate * end / _MOST_STEPS, 1, _MOST_SHORTENED)
+        start, doublings, needed, fewest = 0, 0, rate * end / 2, _FEWEST_STEPS // 2
+    steps = int(min(max(needed, fewest), _MOST_STEPS / (2 + doublings)))
+    t, X = _march(A, B, end, steps, doublings)
+    return Step(t[t >= start], (C @ X + D)[t >= start], is_stiff, bool(steps >= needed / 2))
 
 
 def _horizon(record: Record) -> float:
@@ -59,10 +64,8 @@ def _visible_poles(A: Array, B: Array, C: Array, horizon: float) -> Array:
     if not len(A):
         return np.zeros(0, complex)
     poles, V = np.linalg.eig(A)
-    try:
-        driven = np.linalg.norm(np.linalg.solve(V, B), axis=1)
-    except np.linalg.LinAlgError:  # A has a Jordan block
-        return poles
+    # A Jordan block makes V singular, and its poles then count as visible.
+    driven = abs(np.linalg.solve(V + np.finfo(float).eps * np.eye(len(V)), B)).max(axis=1)
     amplitudes = abs(C @ V) * driven / np.maximum(abs(poles), 1 / min(horizon, 1e100))
     return poles[(amplitudes > _VISIBLE * amplitudes.max(axis=1, keepdims=True)).any(axis=0)]
 

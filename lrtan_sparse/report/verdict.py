@@ -57,7 +57,10 @@ def _headline(record: Record) -> tuple[Tone, str]:
         scope = f", from {words.number(low, 6)} to {words.number(high, 6)} rad/s ({hertz}) only"
     if shift := record.settings["shift"]:
         scope += f", on the line Re s = {words.number(shift)}"
-    doubts = ["unstable"] * (not record.stable) + ["coarse"] * _is_coarse(record)
+    doubts = ["coarse"] if _is_coarse(record) else []
+    if not record.stable:
+        # Only in a band or with a shift can the reduction make unstable poles of its own.
+        doubts.append("unstable" if scope else "unstable like the large model")
     if doubts:
         return "wary", f"Converged, but {' and '.join(doubts)}{scope}"
     if record.exact:
@@ -77,7 +80,7 @@ def _evidence(record: Record) -> str:
     where = "1 frequency" if len(record.checks) == 1 else f"{len(record.checks)} frequencies"
     return (
         f"{text}. True solves at {where} found errors up to {words.number(found)}, "
-        f"and differ from the estimates by at most {words.number(miss, 2)}."
+        f"within {words.number(miss, 2)} of the estimates."
     )
 
 

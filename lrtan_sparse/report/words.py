@@ -7,12 +7,15 @@ def number(value: float, digits: int = 3) -> str:
     """0.0123, 4,560 or 7.89e−5."""
     if not math.isfinite(value):
         return "unknown" if math.isnan(value) else "infinite"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if -3 <= int(exponent) < 5:
-        text = f"{float(f'{mantissa}e{exponent}') + 0.0:,.15g}"
-    else:
-        text = f"{float(mantissa):.15g}e{int(exponent)}"
-    return text.replace("-", "−")
+    rounded = float(f"{value:.{digits}g}") or 0.0
+    if rounded and not 1e-3 <= abs(rounded) < 1e5:
+        return scientific(rounded)
+    return f"{rounded:,.12g}".replace("-", "−")
+
+
+def scientific(value: float) -> str:
+    mantissa, exponent = f"{value:.11e}".split("e")
+    return f"{float(mantissa):.12g}e{int(exponent)}".replace("-", "−") if value else "0"
 
 
 def complex_number(value: complex) -> str:

@@ -1,0 +1,80 @@
+"""Records of small dense models, and their transfer functions by plain solves."""
+
+import numpy as np
+import scipy.linalg as la
+
+from lrtan_sparse.gramian.factor import Residual
+from lrtan_sparse.linalg.methods import Counts
+from lrtan_sparse.reduction.points import Point
+from lrtan_sparse.reduction.record import Check, Iterate, Record
+from lrtan_sparse.report.page import render
+
+FIGURES = ["gain", "error", "order", "poles", "step", "convergence", "time"]
+HOSTILE = (
+    "</title></svg><script>document.title='ran'</script><img src=x onerror=alert(1)>\"'{{7*7}}"
+)
+NAMES = ("_private", "$x^2$ & $\\frac", "température 温度 " + "long" * 60, HOSTILE)
+
+
+def record_of(A, B, C, D=None, *, band=None, shift=0.0, tolerance=1e-2, **fields):
+    A, B, C = (np.atleast_2d(matrix) + 0.0 for matrix in (A, B, C))
+    poles = np.linalg.eigvals(A)
+    plain = {
+        "converged": True,
+        "exact": False,
+        "relative_h2_error": 2e-3,
+        "peak_error": 5e-3,
+        "peak_frequency": 2.0,
+        "notes": (),
+        "unstable_poles": poles[poles.real >= 0],
+        "points": (Point(shift + 1.5j, np.ones((len(C), 1))),),
+        "history": (Iterate(0, 1.0, 1.0), Iterate(len(A), 1e-6, 2e-3)),
+        "checks": (Check(2.0, 5e-3, 4e-3),),
+        "gramian": "band" if band else "adi",
+        "convergence": (Residual(2, 0.1), Residual(4, 1e-6)),
+        "engine": "scipy",
+        "ranks": 1,
+        "seconds": 4.0,
+        "timings": {"ADI": 2.0, "points": 1.0},
+        "counts": Counts(3, 12),
+        "settings": {"band": band, "shift": shift, "tolerance": tolerance},
+        "versions": {"numpy": "1.2.3"},
+    }
+    D = np.zeros((len(C), B.shape[1])) if D is None else np.atleast_2d(D)
+    return Record(A=A, B=B, C=C, D=D, **plain | fields)
+
+
+def transfer(A, B, C, D=0.0):
+    return lambda s: C @ np.linalg.solve(s[:, None, None] * np.eye(len(A)) - A, B[None]) + D
+
+
+def diffusion(n=5, p=2, q=2):
+    """A, B and C with real poles from −0.1 to −100."""
+    rng = np.random.default_rng(0)
+    return -np.diag(np.geomspace(0.1, 100, n)), rng.normal(size=(n, q)), rng.normal(size=(p, n))
+
+
+def modes(frequencies, damping):
+    """A, B and C of the sum of ω² / (s² + 2ζωs + ω²)."""
+    A = la.block_diag(*[[[0, w], [-w, -2 * damping * w]] for w in frequencies])
+    B = np.kron(frequencies, [0.0, 1.0])[:, None]
+    return A, B, np.tile([1.0, 0.0], (1, len(frequencies)))
+
+
+def page_of(record, large=None, config=None, title="model.yaml"):
+    large = large or (lambda s: 1.002 * record.evaluate(s))
+    return render(record, large, config or {"reduction": {"order": 5}}, title)
+
+
+def hostile_page():
+    """A page with awkward text in every place that takes any."""
+    record = record_of(
+        *diffusion(p=4, q=4),
+        input_names=NAMES,
+        output_names=NAMES,
+        notes=NAMES,
+        engine=HOSTILE,
+        versions={HOSTILE: HOSTILE},
+    )
+    config = {HOSTILE: {name: {name: [name]} for name in NAMES}, "output": HOSTILE}
+    return page_of(record, config=config, title=HOSTILE)
