@@ -100,14 +100,15 @@ class Log(Axis):
         return 10.0**values
 
     def ticks(self) -> list[Tick]:
+        if self.high <= 5 * self.low:
+            return Linear(self.label, self.low, self.high).ticks()
         first, last = math.ceil(math.log10(self.low)), math.floor(math.log10(self.high))
         if last - first >= 2:
             stride = math.ceil((last - first + 1) / (_MOST_TICKS + 2))
             return [_power(k) for k in range(first, last + 1) if k % stride == 0]
         steps = (1, 2, 5) if self.high < 100 * self.low else (1, 3)
         values = [step * 10.0**k for k in range(first - 1, last + 1) for step in steps]
-        ticks = [Tick(value, number(value)) for value in values if self.low <= value <= self.high]
-        return ticks if len(ticks) >= 3 else Linear(self.label, self.low, self.high).ticks()
+        return [Tick(value, number(value)) for value in values if self.low <= value <= self.high]
 
 
 @dataclass(frozen=True)

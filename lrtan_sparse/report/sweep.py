@@ -7,7 +7,7 @@ import numpy as np
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.record import Record
-from lrtan_sparse.report.axes import Axis, Log, SignedLog
+from lrtan_sparse.report.axes import Axis, Linear, Log, SignedLog
 
 _EVEN = 500
 _ROUNDS, _PER_ROUND = 6, 60  # of halving the intervals at the sharpest bends
@@ -74,9 +74,11 @@ def _axis(record: Record) -> Axis:
     if record.gramian == "band":
         start, high = record.settings["band"]
         low = start or min(low, high / 100)
-    if is_complex(record):
-        return SignedLog(_LABEL, -high, high, min(3 * low, high / 30))
-    return Log(_LABEL, low, high)
+    if not is_complex(record):
+        return Log(_LABEL, low, high)
+    if high < 100 * low:
+        return Linear(_LABEL, -high, high)
+    return SignedLog(_LABEL, -high, high, 3 * low)
 
 
 def _sample(record: Record, large: Callable[[Array], Array], omega: Array) -> Array:

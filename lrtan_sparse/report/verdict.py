@@ -67,8 +67,9 @@ def _headline(record: Record) -> tuple[Tone, str]:
         return "good", f"Converged: stable and exact{scope}"
     if record.settings["tolerance"]:
         return "good", f"Converged: stable and within the tolerance{scope}"
-    percent = words.number(100 * record.relative_h2_error, 2)
-    return "good", f"Converged: stable, with an error of {percent}%{scope}"
+    error = record.relative_h2_error
+    share = f"{words.number(100 * error, 2)}%" if error >= 1e-4 else words.number(error, 2)
+    return "good", f"Converged: stable, with a relative error of {share}{scope}"
 
 
 def _evidence(record: Record) -> str:

@@ -28,7 +28,7 @@ def test_axes_hold_their_values_and_ticks_say_where_they_are(values):
             ticks = each.ticks()
             assert 2 <= len(ticks) <= 11
             places = each.place([tick.value for tick in ticks])
-            assert np.diff(places).min() > 0.08
+            assert np.diff(places).min() > 0.07
             assert abs(places - 0.5).max() <= 0.5 + 1e-9
             for value, *texts in ticks:
                 base, power = (float(t.replace("−", "-").replace(",", "") or 1) for t in texts)

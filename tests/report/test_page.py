@@ -43,7 +43,7 @@ def test_the_verdict_comes_first_with_its_figures_and_notes():
     ("pole", "fields", "tone", "phrase"),
     [
         (-1, {}, "good", "stable and within the tolerance"),
-        (-1, {"tolerance": None}, "good", "an error of 0.2%"),
+        (-1, {"tolerance": None}, "good", "a relative error of 0.2%"),
         (-1, {"tolerance": None, "relative_h2_error": 0.4}, "wary", "coarse"),
         (-1, {"converged": False}, "bad", "Not converged"),
         (-1, {"band": (0, 2 * np.pi)}, "good", "(0 to 1 Hz) only"),
