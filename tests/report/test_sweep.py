@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 
+from lrtan_sparse import reduce
 from lrtan_sparse.reduction.points import Point
 from lrtan_sparse.reduction.record import Check
 from lrtan_sparse.report.model_figures import error_over_frequency, singular_values
 from lrtan_sparse.report.sweep import sweep
+from lrtan_sparse.result import large_response
+from tests.models import random_model
 from tests.report.records import diffusion, modes, record_of, transfer
 
 
@@ -64,3 +67,13 @@ def test_points_sit_on_the_gain_and_checks_at_their_errors():
     chart = error_over_frequency(record, found).charts[0]
     assert [[*marks.x, *marks.y] for marks in chart.marks] == [[7, 0.5], [0, 0.25]]
     assert np.allclose(chart.lines[1].y, 0.5 / np.hypot(1, chart.lines[1].x), rtol=1e-13)
+
+
+@pytest.mark.parametrize(("is_complex", "inputs", "shift"), [(False, 4, 0.1), (True, 1, 0.0)])
+def test_a_real_runs_error_curve_meets_its_checks_and_its_peak(is_complex, inputs, shift):
+    model = random_model(0, 20, p=1, q=inputs, is_complex=is_complex, feedthrough=True)
+    result = reduce(model, order=4, shift=shift, engine="scipy")
+    found = sweep(result, large_response(result))
+    assert found.error.max() == pytest.approx(result.peak_error, rel=1e-2)
+    omega, errors = np.array([(c.frequency, c.error) for c in result.checks if c.frequency]).T
+    assert np.interp(omega, found.omega, found.error) == pytest.approx(errors, rel=1e-9)
