@@ -1,7 +1,7 @@
 """The config file: YAML 1.2, in which 1e-4 is a number and a repeated key is an error."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,12 +9,13 @@ import numpy as np
 import pydantic
 from pydantic import Discriminator, Field, Tag
 from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.error import MarkedYAMLError
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
 from lrtan_sparse.formats.parallel import load_share
 from lrtan_sparse.formats.settings import FileSettings
+from lrtan_sparse.formats.text import decoded
 from lrtan_sparse.linalg.blocks import own_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
@@ -52,15 +53,13 @@ class Config(Section):
     ]
     reduction: ReductionSettings
     solver: SolverSettings = SolverSettings()
-    output: Annotated[ConfigPath, Field(validate_default=True)] = Path("out")
-    report: bool = False
-
-    @pydantic.field_validator("report")
-    @classmethod
-    def _no_report(cls, wanted: bool) -> bool:
-        if wanted:
-            raise ValueError("this version writes no report.html. Set it to false, or leave it out")
-        return wanted
+    output: ConfigPath = Field(
+        Path("out"), validate_default=True, description="The folder for the result."
+    )
+    report: bool = Field(True, description="Write report.html.")
+    checkpoint: bool = Field(
+        True, description="Save the work in the output folder, and go on from what is there."
+    )
 
     @pydantic.model_validator(mode="after")
     def _spares_the_input(self) -> Self:
@@ -102,28 +101,61 @@ def with_petsc_options(config: Config, options: Mapping[str, str]) -> Config:
     return config.model_copy(update={"solver": config.solver.model_copy(update=merged)})
 
 
-def read_config(path: Path) -> Config:
+def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+    """Each override is KEY=VALUE, with a dotted key and a value in YAML."""
     try:
-        return Config.parse(_plain_data(path.read_bytes()), path.parent)
+        data = _plain_data(decoded(path.read_bytes()))
     except OSError as error:
         raise InputError(f"{path}: cannot read this config: {error.strerror}.") from None
+    except _NotYaml as error:
+        raise InputError(f"{path}{error.place}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for override in overrides:
+        data = _overridden(data, override)
+    try:
+        return Config.parse(data, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}{' with --set' * bool(overrides)}: {error}") from None
+
+
+def _overridden(data: Any, override: str) -> Any:
+    dotted, equals, text = override.partition("=")
+    keys = dotted.strip().split(".")
+    if not equals or not all(keys):
+        raise InputError(f"--set {override}: expected KEY=VALUE, as in reduction.order=40.")
+
+    def with_value(section: Any, depth: int) -> Any:
+        if depth == len(keys):
+            return _plain_data(text)
+        if not isinstance(section, Mapping | None):
+            raise InputError(f"{'.'.join(keys[:depth]) or 'the config'} has no keys.")
+        # A copy, since a YAML alias may share this section with another one.
+        changed, key = dict(section or {}), keys[depth]
+        changed[key] = with_value(changed.get(key), depth + 1)
+        return {name: v for name, v in changed.items() if name != key or v is not None}
+
+    try:
+        return with_value(data, 0)
+    except InputError as error:
+        raise InputError(f"--set {override}: {error}") from None
+
+
+class _NotYaml(InputError):
+    def __init__(self, reason: object, line: int | None = None) -> None:
+        super().__init__(f"this is not valid YAML: {reason}.")
+        self.place = "" if line is None else f", line {line + 1}"
+
+
+def _plain_data(text: str) -> Any:
+    try:
+        return YAML(typ="safe", pure=True).load(text)
     except MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         reason = ", ".join(filter(None, (error.context, error.problem)))
         if "'\\t'" in reason:
             reason = "found a tab where only spaces may stand"
-        raise InputError(f"{path}{line}: this is not valid YAML: {reason}.") from None
-    except YAMLError as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(f"{path}: this is not text in UTF-8 or UTF-16: {reason}.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _plain_data(text: bytes) -> Any:
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except YAMLError:
-        raise
+        elif "escape" in reason or "hexdecimal" in reason:
+            reason += ". Put a Windows path in single quotes, or write it with /"
+        raise _NotYaml(reason, error.problem_mark and error.problem_mark.line) from None
     except Exception as error:  # the constructors of values raise many kinds, as for a wrong date
-        raise InputError(f"this is not valid YAML: {error}.") from None
+        raise _NotYaml(str(error).partition("\n")[0]) from None

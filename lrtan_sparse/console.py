@@ -6,10 +6,9 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
-from lrtan_sparse.progress import log
-from lrtan_sparse.reduction.result import ReducedModel
+from lrtan_sparse.progress import log, noting_warnings, table
+from lrtan_sparse.result import ReducedModel
 
 _QUIET_SECONDS = 5.0  # in a log, a sign of life comes this long after the last line
 
@@ -30,7 +29,8 @@ class _Plain(logging.Handler):
         self._start = self._last = time.monotonic()
 
     def line(self, record: logging.LogRecord) -> str:
-        return f"[{time.monotonic() - self._start:6.1f} s] {record.getMessage()}"
+        kind = "Warning: " * (record.levelno >= logging.WARNING)
+        return f"[{time.monotonic() - self._start:6.1f} s] {kind}{record.getMessage()}"
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.INFO or time.monotonic() - self._last > _QUIET_SECONDS:
@@ -45,6 +45,7 @@ class _Live(_Plain):
         super().__init__()
         self._console = Console(highlight=False, markup=False)
         self._status = stack.enter_context(self._console.status("Working"))
+        self._console.show_cursor()  # a signal ends the run with no chance to bring it back
 
     def emit(self, record: logging.LogRecord) -> None:
         from rich.text import Text
@@ -54,30 +55,32 @@ class _Live(_Plain):
         self._status.update(Text(self.line(record)) if record.levelno < logging.INFO else "Working")
 
 
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    with ExitStack() as stack:
-        # Open MPI makes stdout look like a terminal even in a batch job, but never stderr.
-        handler = _Live(stack) if sys.stdout.isatty() and sys.stderr.isatty() else _Plain()
-        stack.callback(log.setLevel, log.level)
-        stack.callback(log.removeHandler, handler)
-        log.addHandler(handler)
-        log.setLevel(logging.DEBUG)
-        yield
+class Console:
+    """A quiet one prints only warnings and notes. No sentence is printed twice."""
 
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._said: list[str] = []
 
-def summary(result: ReducedModel, folder: Path, extras: Sequence[str] = ()) -> str:
-    ranks = f"{result.ranks} rank{'s' * (result.ranks > 1)}"
-    counts = result.counts
-    work = f"{counts.factorizations} factorisations and {counts.solves} solves"
-    if counts.hierarchies:
-        work += f", {counts.hierarchies} multigrid hierarchies and {counts.iterations} iterations"
-    rows = {
-        "Order": f"{result.order}, {'stable' if result.stable else 'UNSTABLE'}",
-        "Relative H2 error": f"{result.relative_h2_error:.2e}",
-        "Peak error": f"{result.peak_error:.2e} at {result.peak_frequency:.4g} rad/s",
-        "Work": work,
-        "Time": f"{result.seconds:.1f} s, engine {result.engine}, {ranks}",
-        "Written": f"{', '.join(['rom.mat', *extras])} and result.json in {folder}",
-    }
-    return "\n" + "\n".join(f"{name:<19}{text}" for name, text in rows.items())
+    @contextmanager
+    def showing_progress(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            # Open MPI makes stdout look like a terminal even in a batch job, but never stderr.
+            is_live = sys.stdout.isatty() and sys.stderr.isatty() and not self._quiet
+            handler = _Live(stack) if is_live else _Plain()
+            stack.callback(log.setLevel, log.level)
+            stack.callback(log.removeHandler, handler)
+            log.addHandler(handler)
+            log.setLevel(logging.WARNING if self._quiet else logging.DEBUG)
+            self._said = stack.enter_context(noting_warnings())
+            yield
+
+    def unsaid(self, notes: Sequence[str]) -> list[str]:
+        return [note for note in notes if note not in self._said]
+
+    def conclude(self, result: ReducedModel, written: str) -> None:
+        """The notes of a run that fell short are left for its error message."""
+        if not self._quiet:
+            say(f"\n{result.summary()}\n{table({'Written': written})}")
+        for note in self.unsaid(result.notes) if result.converged else ():
+            say(f"Note: {note}")

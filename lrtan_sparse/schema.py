@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,10 +15,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from lrtan_sparse.errors import InputError
 
 
-def _no_boolean(value: Any) -> Any:
+def _as_number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ValueError(f"expected a number, but found {str(value).lower()}")
-    return value
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d.]*(,\d+)+([eEdD][-+]?\d+)?", value):
+        raise ValueError(f"write {value} with a decimal point and no comma")
+    is_fortran = isinstance(value, str) and re.fullmatch(r"[-+]?[\d.]+[dD][-+]?\d+", value)
+    return value.lower().replace("d", "e") if is_fortran else value
 
 
 def _beside_config(path: Path, info: pydantic.ValidationInfo) -> Path:
@@ -26,9 +30,9 @@ def _beside_config(path: Path, info: pydantic.ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path()) / os.path.expanduser(path)
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_boolean)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_as_number)]
 Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Whole = Annotated[int, BeforeValidator(_as_number)]
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 
 
@@ -85,6 +89,8 @@ class Section(pydantic.BaseModel):
         for key in data if isinstance(data, Mapping) else ():
             if key in cls.refused:
                 raise ValueError(f"'{key}' is refused. {cls.refused[key]}")
+            if key not in cls.model_fields and data[key] is None and re.match(r"\d", str(key)):
+                raise ValueError(f"'{key}' stands alone, as if after a decimal comma. Use a point")
             if key not in cls.model_fields:
                 raise _UnknownKey(str(key), cls.model_fields)
         return data

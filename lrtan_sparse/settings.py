@@ -11,22 +11,59 @@ from lrtan_sparse.schema import Number, Positive, Section, Whole
 
 
 class ReductionSettings(Section):
-    order: Annotated[Whole, Field(ge=1)] | None = None
-    tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    selection: Literal["grid", "random", "max-error"] = "grid"
-    points: Annotated[Whole, Field(ge=1, le=1_000_000)] = 1000
-    frequencies: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
-    band: tuple[Annotated[Number, Field(ge=0)], Positive] | None = None
-    weighting: Literal["h2", "none"] = "h2"
-    directions: Literal["error", "response"] = "error"
-    mu: Annotated[Number, Field(ge=0)] = 1e-3
-    rho: Annotated[Number, Field(gt=0, le=1)] = 0.95
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    gramian: Literal["auto", "adi", "dense", "band"] = "auto"
-    interpolate: Literal["model", "surrogate"] = "model"
-    refine: bool = False
-    shift: Number = 0.0
-    basis: bool = False
+    order: Annotated[Whole, Field(ge=1)] | None = Field(
+        default=None, description="At most this many states, unstable ones included.", examples=[40]
+    )
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
+        default=None, description="Stop at this relative H2 error. Give order, tolerance or both."
+    )
+    selection: Literal["grid", "random", "max-error"] = Field(
+        default="grid", description="How the next frequency is found."
+    )
+    points: Annotated[Whole, Field(ge=1, le=1_000_000)] = Field(
+        default=1000, description="The size of the grid or of a draw."
+    )
+    frequencies: Annotated[tuple[Number, ...], Field(min_length=1)] | None = Field(
+        default=None,
+        description="Your own grid, in place of band and points.",
+        examples=[[0, 1, 10]],
+    )
+    band: tuple[Annotated[Number, Field(ge=0)], Positive] | None = Field(
+        default=None,
+        description="Where to look for points. With gramian: band, also where to be accurate.",
+        examples=[[0.1, 100]],
+    )
+    weighting: Literal["h2", "none"] = Field(
+        default="h2", description="Rank errors by their share of the H2 norm, or as the paper does."
+    )
+    directions: Literal["error", "response"] = Field(
+        default="error", description="Take directions from the error, or as the paper does."
+    )
+    mu: Annotated[Number, Field(ge=0)] = Field(
+        default=1e-3,
+        description="A frequency this near to a point, relatively, raises that point's rank.",
+    )
+    rho: Annotated[Number, Field(gt=0, le=1)] = Field(
+        default=0.95, description="A step takes the directions with this share of the largest gain."
+    )
+    seed: Annotated[Whole, Field(ge=0)] = Field(default=0, description="Of the random draws.")
+    gramian: Literal["auto", "adi", "dense", "band"] = Field(
+        default="auto", description="How the Gramian is computed. Dense serves small models."
+    )
+    interpolate: Literal["model", "surrogate"] = Field(
+        default="model",
+        description="A sparse solve for each row, or none after ADI but the checks.",
+    )
+    refine: bool = Field(
+        default=False, description="Move the points off the axis, for a lower error."
+    )
+    shift: Number = Field(
+        default=0.0,
+        description="Reduce along the line Re s = shift, to work round poles on the axis.",
+    )
+    basis: bool = Field(
+        default=False, description="Also give the basis that lifts states back to fields."
+    )
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,10 +95,21 @@ class ReductionSettings(Section):
 
 
 class SolverSettings(Section):
-    engine: Literal["auto", "petsc", "scipy"] = "auto"
-    method: Literal["auto", "direct", "iterative"] = "auto"
-    preconditioner: Literal["auto", "hypre", "gamg", "pyamg"] = "auto"
-    petsc_options: dict[str, str] = Field(default_factory=dict)  # a flag has the value ""
+    engine: Literal["auto", "petsc", "scipy"] = Field(
+        default="auto", description="Auto is PETSc where it is installed. SciPy serves one process."
+    )
+    method: Literal["auto", "direct", "iterative"] = Field(
+        default="auto", description="How the shifted systems are solved. Auto chooses by cost."
+    )
+    preconditioner: Literal["auto", "hypre", "gamg", "pyamg"] = Field(
+        default="auto", description="The multigrid of iterative solves."
+    )
+    petsc_options: dict[str, str] = Field(  # a flag has the value ""
+        default_factory=dict,
+        description="Names and values for PETSc's options database.",
+        examples=[{"lrtan_direct_mat_mumps_icntl_14": 100}],
+        json_schema_extra={"additionalProperties": {"not": {"type": ["object", "array"]}}},
+    )
 
     @pydantic.field_validator("petsc_options", mode="before")
     @classmethod

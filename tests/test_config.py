@@ -57,19 +57,21 @@ def test_paths_start_from_the_config(read, monkeypatch):
     assert list(map(str, paths)) == expected
 
 
-@pytest.mark.parametrize("number", ["1e-4", "1E-4", "1.e-4", ".0001", "+1.0e-04", "'1e-4'"])
+@pytest.mark.parametrize(
+    "number", ["1e-4", "1E-4", "1.e-4", ".0001", "+1.0e-04", "1.0D-04", "'1e-4'"]
+)
 def test_a_number_in_any_spelling(read, number):
     assert read(f"{FILES}  tolerance: {number}").reduction.tolerance == 1e-4
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_config_from_windows(read, encoding):
     text = FILES.replace("m.mat", "Wärme.mat").replace("\n", "\r\n")
     assert read(text.encode(encoding)).model.file == Path("Wärme.mat")
 
 
 def test_defaults_may_be_spelt_out(read):
-    spelt = FILES + "  gramian: auto\nsolver:\nreport: false\noutput: out\n"
+    spelt = FILES + "  gramian: auto\nsolver:\nreport: true\ncheckpoint: true\noutput: out\n"
     assert read(spelt).model_dump() == read(FILES).model_dump()
 
 
@@ -136,12 +138,14 @@ def test_a_key_in_the_wrong_section_is_told_its_place(refusal, text, ending):
         (FILES.replace("4", ""), ": reduction: give 'order', 'tolerance' or both"),
         (FILES.replace("4", "true"), ": reduction.order: expected a number, but found true"),
         (FILES.replace("4", "4.5"), ": reduction.order: should be a valid integer"),
-        (FILES + "  tolerance: 0,001", ": reduction.tolerance: should be a valid number"),
+        (FILES + "  tolerance: 0,001", ": reduction.tolerance: write 0,001 with a decimal point"),
+        (FILES + "solver: {method: 0,5}", ": solver: '5' stands alone"),
+        (FILES + 'output: "C:\\Users"', ", line 5: this is not valid YAML: while scanning"),
         (FILES + "  tolerance: .nan", ": reduction.tolerance: should be"),
         (FILES + "  band: 1, 2", ": reduction.band: expected a list"),
         (FILES + "  band: [0,1, 100]", ": reduction.band: [0, 1, 100] has too many entries"),
         (FILES + "  gramian: band", ": reduction: gramian 'band' needs 'band'"),
-        (FILES + "report: true", ": report: this version writes no report.html"),
+        (FILES + "report: maybe", ": report: should be a valid boolean"),
         (FILES + "output:", ": output: expected a path, but found nothing"),
         (FILES + 'output: "a\\0"', ": output: expected a path"),
         (
@@ -153,7 +157,7 @@ def test_a_key_in_the_wrong_section_is_told_its_place(refusal, text, ending):
         (FILES + "---\n" + FILES, ", line 5: this is not valid YAML: expected a single document"),
         (FILES + "output: 2024-13-01", ": this is not valid YAML: month must be"),
         (FILES + "output: {{ a: [b] }}", ", line 5: this is not valid YAML"),
-        ("# Wärme\n".encode("latin1"), ": this is not text in UTF-8 or UTF-16"),
+        (b"MATLAB 5.0 MAT-file\0", ": this is not text: line 1 holds a zero byte"),
     ],
     ids=lambda value: value if value[:1] in (":", ",") else "",
 )

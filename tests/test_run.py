@@ -16,7 +16,7 @@ from lrtan_sparse.run import main
 from tests import launch
 
 COMMAND = ["-m", "lrtan_sparse.run"]
-CONFIG = "model: {file: model.mat}\nreduction: {order: 4}\n"
+CONFIG = "model: {file: model.mat}\nreduction: {order: 4}\nreport: false\n"
 N = 20
 MODEL = {
     "A": sp.diags_array([1, -2.5, 1], offsets=[-1, 0, 1], shape=(N, N)).tocsc(),
@@ -81,11 +81,13 @@ def h2_norm(A, B, C):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_run_keeps_the_contract(job, python, ranks, tmp_path):
-    config = job()
+    config = job(CONFIG.replace("report: false", ""))
     done = python([*COMMAND, config.relative_to(tmp_path)], ranks)
     assert (done.returncode, done.stderr) == (0, "")
     assert os.listdir(tmp_path) == ["my job"]
-    assert sorted(os.listdir(config.parent / "out")) == ["result.json", "rom.mat"]
+    assert sorted(os.listdir(config.parent / "out")) == [
+        *("checkpoint.npz", "report.html", "result.json", "rom.mat")
+    ]
 
     rom, record = outputs(config.parent / "out")
     A = MODEL["A"].toarray()
@@ -114,8 +116,8 @@ BAD_INPUT = {
     "wrong shape": (CONFIG, {"B": MODEL["B"].T}, "model.mat: B has 2 rows, but A has 20"),
     "NaN": (CONFIG, {"C": np.full((1, N), np.nan)}, "model.mat: C holds NaN in row 1, column 1"),
     "misspelt key": (CONFIG.replace("order", "ordr"), {}, "c.yaml: reduction: .* mean 'order'"),
-    "refused value": (CONFIG + "report: true", {}, "c.yaml: report: "),
-    "bad YAML": (CONFIG + "output: [", {}, "c.yaml, line 3: this is not valid YAML"),
+    "refused value": (CONFIG + "checkpoint: often", {}, "c.yaml: checkpoint: "),
+    "bad YAML": (CONFIG + "output: [", {}, "c.yaml, line 4: this is not valid YAML"),
     "unwritable": (CONFIG + "output: c.yaml/out", {}, "output: cannot write to the folder"),
     "no dynamics": (CONFIG, {"E": np.zeros((N, N))}, "all its equations are algebraic"),
 }

@@ -37,7 +37,12 @@ PHYSICS = {
         is_structure=True,
     ),
 }
-_ENTRY = {"materials": "material", "boundaries": "boundary", "inputs": "input", "outputs": "output"}
+ENTRIES = {
+    "materials": "material",
+    "boundaries": "boundary",
+    "inputs": "input",
+    "outputs": "output",
+}
 
 
 class Rayleigh(Section):
@@ -85,10 +90,10 @@ class MeshSettings(Section):
             raise ValueError(f"physics '{physics}' is of first order and has none. Leave it out")
         return damping
 
-    @field_validator(*_ENTRY, mode="before")
+    @field_validator(*ENTRIES, mode="before")
     @classmethod
     def _keys_of_the_physics(cls, entries: Any, info: ValidationInfo) -> Any:
-        kind = _ENTRY[str(info.field_name)]
+        kind = ENTRIES[str(info.field_name)]
         if kind in ("input", "output") and not entries:
             raise ValueError("give at least one, such as 'chip: {region: chip}'")
         if "physics" not in info.data:  # reported already, and without it no key can be judged

@@ -1,11 +1,10 @@
-"""The output folder: rom.mat and result.json, each written whole or not at all."""
+"""The folder of a result: rom.mat, result.json, and the files that go with them."""
 
 import hashlib
 import io
 import json
 import math
 import os
-import shutil
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,45 +15,70 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.atomic import write_together
+from lrtan_sparse.gramian.factor import Residual
+from lrtan_sparse.linalg.methods import Counts
 from lrtan_sparse.model import Array
-from lrtan_sparse.reduction.result import ReducedModel
+from lrtan_sparse.reduction.points import Point
+from lrtan_sparse.reduction.record import Check, Iterate, Record
+from lrtan_sparse.settings import ReductionSettings, SolverSettings
 
 FORMAT = 1
 _HEADER_TEXT = 116  # bytes of free text at the start of a MAT-file
+_ERRORS = ("relative_h2_error", "peak_error", "peak_frequency")
+_AS_THEY_ARE = ("converged", "exact", "gramian", "engine", "ranks", "seconds", "versions")
 
 
-def prepare_folder(folder: Path) -> None:
+def check_folder(folder: Path, key: str = "output") -> None:
+    """See that the folder takes files or can be made, and leave no trace."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise _unwritable(folder, key, error) from None
+    for path in folder / "rom.mat", folder / "result.json":
+        if os.path.isdir(path):
+            raise InputError(f"{key}: cannot write {path}: it is a folder.")
+
+
+def prepare_folder(folder: Path, key: str = "output") -> None:
     """Make the folder and see that it takes files, before any work is done for it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        reason = "it is a file" if os.path.isfile(folder) else error.strerror
-        raise InputError(f"output: cannot write to the folder {folder}: {reason}.") from None
-    for path in folder / "rom.mat", folder / "result.json":
-        if path.is_dir():
-            raise InputError(f"output: cannot write {path}: it is a folder.")
+        raise _unwritable(folder, key, error) from None
+    check_folder(folder, key)
+
+
+def _unwritable(folder: Path, key: str, error: OSError) -> InputError:
+    reason = "it is a file" if os.path.isfile(folder) else error.strerror
+    return InputError(f"{key}: cannot write to the folder {folder}: {reason}.")
 
 
 def write_result(
     folder: Path,
-    result: ReducedModel,
-    settings: Mapping[str, Any],
+    record: Record,
+    config: Mapping[str, Any],
     extras: Mapping[str, bytes] | None = None,
 ) -> None:
-    """`settings` is the config as plain data, and `extras` are more files by name."""
-    rom, extras, model = _rom(result), extras or {}, settings.get("model", {})
-    record = _record(result) | {
-        "input_names": list(model.get("inputs", ())),
-        "output_names": list(model.get("outputs", ())),
-        "settings": settings,
+    """`config` is plain data, and `extras` are more files by name."""
+    rom, extras = _rom(record), extras or {}
+    entries = _entries(record) | {
+        "settings": config,
         "rom_sha256": hashlib.sha256(rom).hexdigest(),
         "other_files": {name: hashlib.sha256(data).hexdigest() for name, data in extras.items()},
     }
-    text = json.dumps(_without_infinities(record), indent=2, allow_nan=False) + "\n"
+    text = json.dumps(_without_infinities(entries), indent=2, allow_nan=False) + "\n"
     files = {"rom.mat": rom, **extras, "result.json": text.encode()}
-    _write_together({folder / name: data for name, data in files.items()})
+    is_outdated, report = False, folder / "report.html"
+    with suppress(OSError):
+        is_ours = b"lrtan_sparse" in report.read_bytes()
+        is_outdated = is_ours and (folder / "rom.mat").read_bytes() != rom
+    write_together({folder / name: data for name, data in files.items()})
+    if is_outdated:  # it would pass its verdict on another model
+        with suppress(OSError):
+            report.unlink()
 
 
 def basis_file(basis: Array) -> bytes:
@@ -63,38 +87,43 @@ def basis_file(basis: Array) -> bytes:
     return buffer.getvalue()
 
 
-def _rom(result: ReducedModel) -> bytes:
+def _rom(record: Record) -> bytes:
     buffer = io.BytesIO()
-    scipy.io.savemat(buffer, {name: getattr(result, name) for name in "ABCD"})
+    scipy.io.savemat(buffer, {name: getattr(record, name) for name in "ABCD"})
     # The version goes into the header, so that MATLAB's `load` brings nothing but the matrices.
     header = f"MATLAB 5.0 MAT-file, lrtan_sparse reduced model, format {FORMAT}"
     return header.encode().ljust(_HEADER_TEXT) + buffer.getvalue()[_HEADER_TEXT:]
 
 
-def _record(result: ReducedModel) -> dict[str, Any]:
-    def parts(value: complex) -> dict[str, float]:
-        return {"real": float(value.real), "imag": float(value.imag)}
+def _entries(record: Record) -> dict[str, Any]:
+    def parts(value: Any) -> dict[str, Any]:
+        number = np.asarray(value, complex)
+        return {"real": number.real.tolist(), "imag": number.imag.tolist()}
 
     return {
         "format": FORMAT,
-        "order": result.order,
-        "stable": result.stable,
-        "converged": result.converged,
-        "exact": result.exact,
-        "relative_h2_error": result.relative_h2_error,
-        "peak_error": result.peak_error,
-        "peak_frequency": result.peak_frequency,
-        "notes": result.notes,
-        "unstable_poles": [parts(pole) for pole in result.unstable_poles],
-        "points": [parts(point.value) | {"rank": point.rank} for point in result.points],
-        "history": [asdict(entry) for entry in result.history],
-        "checks": [asdict(check) for check in result.checks],
-        "gramian": result.gramian,
-        "engine": result.engine,
-        "ranks": result.ranks,
-        "seconds": result.seconds,
-        "counts": asdict(result.counts),
-        "versions": result.versions,
+        "order": record.order,
+        "stable": record.stable,
+        "converged": record.converged,
+        "exact": record.exact,
+        **{key: getattr(record, key) for key in _ERRORS},
+        "notes": record.notes,
+        "unstable_poles": [parts(pole) for pole in record.unstable_poles],
+        "points": [parts(point.value) | {"rank": point.rank} for point in record.points],
+        "history": [asdict(entry) for entry in record.history],
+        "checks": [asdict(check) for check in record.checks],
+        "gramian": record.gramian,
+        "convergence": [asdict(entry) for entry in record.convergence],
+        "engine": record.engine,
+        "ranks": record.ranks,
+        "resumed": record.resumed,
+        "seconds": record.seconds,
+        "timings": record.timings,
+        "counts": asdict(record.counts),
+        "versions": record.versions,
+        "input_names": record.input_names,
+        "output_names": record.output_names,
+        "directions": [parts(point.directions) for point in record.points],
     }
 
 
@@ -107,31 +136,79 @@ def _without_infinities(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _write_together(contents: Mapping[Path, bytes]) -> None:
-    """No file is replaced before all are on the disk, so a full disk leaves the old ones whole."""
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in contents}
-    backups = {path: draft.with_suffix(".old") for path, draft in drafts.items()}
-    replaced = []
+def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of a `Record`, and the config that made it."""
+    path = folder / "result.json"
     try:
-        for path, content in contents.items():
-            with drafts[path].open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copy2(path, backups[path])
-        for path, draft in drafts.items():
-            draft.replace(path)
-            replaced.append(path)
-        replaced.clear()
+        entries = json.loads(_content(path))
+        if entries["format"] > FORMAT:
+            raise InputError(
+                f"{path} has format {entries['format']}, but this release reads up to {FORMAT}. "
+                "Install a later one."
+            )
+        # A matching hash shows that a file is one of ours, so SciPy's reader is safe on it.
+        rom = scipy.io.loadmat(_checked(folder / "rom.mat", entries["rom_sha256"]))
+        fields = {name: rom[name] for name in "ABCD"} | _fields(entries, len(rom["D"]))
+        if digest := entries["other_files"].get("basis.npy"):
+            fields["basis"] = np.load(_checked(folder / "basis.npy", digest), allow_pickle=False)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged, or no result of lrtan_sparse: {cause}.") from None
+    return fields, entries["settings"]
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
     except OSError as error:
-        raise SolverError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        with suppress(OSError):
-            for path in replaced:  # one of a pair, whose partner failed
-                if backups[path].exists():
-                    backups[path].replace(path)
-                else:
-                    path.unlink()
-            for leftover in *drafts.values(), *backups.values():
-                leftover.unlink(missing_ok=True)
+        raise InputError(f"{path}: cannot read this part of a result: {error.strerror}.") from None
+
+
+def _checked(path: Path, digest: str) -> io.BytesIO:
+    if hashlib.sha256(data := _content(path)).hexdigest() != digest:
+        raise InputError(f"{path} is damaged, or from another run than the result.json beside it.")
+    return io.BytesIO(data)
+
+
+def _fields(entries: Mapping[str, Any], outputs: int) -> dict[str, Any]:
+    """Keys that are read with `get` are absent from the results of release 0.1."""
+
+    def numbers(entry: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: math.inf if value is None else value for key, value in entry.items()}
+
+    def whole(parts: Mapping[str, Any]) -> Any:
+        real, imag = (np.array(parts[key], float) for key in ("real", "imag"))
+        return real + 1j * imag if imag.any() else real
+
+    points, config = entries["points"], entries["settings"]
+    unknown = [np.full((outputs, point["rank"]), np.nan) for point in points]
+    directions = list(map(whole, entries.get("directions", ()))) or unknown
+    return {
+        **{key: entries[key] for key in _AS_THEY_ARE},
+        **numbers({key: entries[key] for key in _ERRORS}),
+        **{key: tuple(entries[key]) for key in ("notes", "input_names", "output_names")},
+        "unstable_poles": np.array(list(map(whole, entries["unstable_poles"])), complex),
+        "points": tuple(
+            Point(complex(whole(point)), U) for point, U in zip(points, directions, strict=True)
+        ),
+        "history": tuple(Iterate(**numbers(entry)) for entry in entries["history"]),
+        "checks": tuple(Check(**numbers(entry)) for entry in entries["checks"]),
+        "convergence": tuple(Residual(**numbers(e)) for e in entries.get("convergence", ())),
+        "resumed": entries.get("resumed", False),
+        "timings": entries.get("timings", {}),
+        "counts": Counts(**entries["counts"]),
+        "settings": {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in (config["reduction"] | config["solver"]).items()
+        },
+    }
+
+
+def config_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The sections of a config, from the keywords of `reduce`."""
+    return {
+        name: {key: settings[key] for key in section.model_fields if key in settings}
+        for name, section in (("reduction", ReductionSettings), ("solver", SolverSettings))
+    }

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.checkpoint import State
 from lrtan_sparse.linalg.shifted import TIGHTEST
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
@@ -51,6 +52,26 @@ def adi_step(
     return step, Z, np.subtract(W, update, out=update)
 
 
+def packed(steps: Sequence[Step]) -> State:
+    """Any number of steps as four arrays."""
+    return {"sizes": [len(step.S) for step in steps]} | {
+        name: np.concatenate([np.zeros(0), *(getattr(step, name).ravel() for step in steps)])
+        for name in ("S", "Bs", "CZ")
+    }
+
+
+def unpacked(state: State, outputs: int, inputs: int) -> list[Step]:
+    sizes = state["sizes"].astype(int)
+    S, Bs, CZ = (
+        np.split(state[name], np.cumsum(sizes * other))
+        for name, other in (("S", sizes), ("Bs", inputs), ("CZ", outputs))
+    )
+    return [
+        Step(S[k].reshape(size, size), Bs[k].reshape(size, inputs), CZ[k].reshape(outputs, size))
+        for k, size in enumerate(sizes)
+    ]
+
+
 def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:
     """(S, Bs, CZ), with the newest step first so that S is in Schur form."""
     if not steps:
@@ -60,4 +81,6 @@ def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:
     Bs = np.vstack([step.Bs for step in steps])
     age = np.repeat(np.arange(len(steps)), [len(step.S) for step in steps])
     S = la.block_diag(*(step.S for step in steps)) - (age[:, None] < age) * (Bs @ Bs.conj().T)
-    return StateSpace(S, Bs, np.hstack([step.CZ for step in steps]), in_schur_form=True)
+    # With one layout, steps that come from a checkpoint give the same rounding later on.
+    S, Bs, CZ = map(np.ascontiguousarray, (S, Bs, np.hstack([step.CZ for step in steps])))
+    return StateSpace(S, Bs, CZ, in_schur_form=True)

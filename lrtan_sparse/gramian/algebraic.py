@@ -6,9 +6,11 @@ One factorisation at σ thus does the work of a Schur complement or of a saddle-
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import comb
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.linalg.checkpoint import State, Tall
 from lrtan_sparse.linalg.eigen import spectral_radius
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
@@ -62,8 +64,16 @@ class Dynamics:
 
 def dynamics_of(system: System) -> Dynamics:
     """Collective. Refuses a model whose response grows with frequency."""
-    if system.mass_inverse is not None:
+    if (state := system.checkpoint.recall("dynamics")) is None:
+        state = {"regular": True} if system.mass_inverse else _without_algebraic_part(system)
+        system.checkpoint.follow("dynamics", partial(dict, state))
+    if state["regular"]:
         return Dynamics(system)
+    projected = replace(system, B=state["B"].rows, D=state["D"])
+    return Dynamics(projected, Projector(system, state["sigma"]), state["fastest"])
+
+
+def _without_algebraic_part(system: System) -> State:
     projector, fastest = _beyond_all_poles(system)
     B, solver, sigma = projector(system.B), system.solver, complex(projector.sigma)
     # The algebraic part's response is a polynomial. These are its value and its slope at σ.
@@ -81,7 +91,8 @@ def dynamics_of(system: System) -> Dynamics:
     log.info(
         "Singular E: the algebraic part %s", "is feedthrough" if value.any() else "is not seen"
     )
-    return Dynamics(replace(system, B=B, D=system.D + value), projector, fastest)
+    D = system.D + value
+    return {"regular": False, "B": Tall(B), "D": D, "sigma": projector.sigma, "fastest": fastest}
 
 
 def _pole_beyond(system: System, sigma: float, fastest: float) -> float:

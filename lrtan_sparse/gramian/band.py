@@ -13,8 +13,10 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse.gramian.factor import Residual
 from lrtan_sparse.gramian.spectrum import PoleOnAxis
 from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.checkpoint import State, Tall
 from lrtan_sparse.linalg.second_order import stacked
 from lrtan_sparse.linalg.shifted import ShiftError
 from lrtan_sparse.linalg.statespace import StateSpace
@@ -125,14 +127,33 @@ class BandSampler:
         self.basis = system.B[:, :0]
         self._small = [np.zeros((0, 0), system.B.dtype)] * 2  # A and E on the basis
         self.responses: dict[float, Array] = {}  # G − D at the samples
-        self._changes = [np.inf, np.inf]  # that the last samples made, relative to the norm
+        self.convergence: list[Residual] = []  # each later sample's change, relative to the norm
         self._next = band[0]
         self._projection: Projection | None = None
+        if saved := system.checkpoint.follow("band", self._state):
+            self._restore(saved)
+
+    def _state(self) -> State:
+        return {
+            **{"basis": Tall(self.basis), "A": self._small[0], "E": self._small[1]},
+            **{"frequencies": list(self.responses), "responses": list(self.responses.values())},
+            "columns": [entry.columns for entry in self.convergence],
+            "changes": [entry.residual for entry in self.convergence],
+            "next": self._next,
+        }
+
+    def _restore(self, state: State) -> None:
+        self.basis, self._small = state["basis"].rows, [state["A"], state["E"]]
+        self.responses = dict(zip(state["frequencies"].tolist(), state["responses"], strict=True))
+        self.convergence = list(map(Residual, state["columns"].tolist(), state["changes"].tolist()))
+        self._next = state["next"]
+        self._projection = self._system.ranks.on_root(self._judge(0.0))[1]
 
     @property
     def error(self) -> float:
         """Each change was the error of the projection before it, so this errs on the high side."""
-        return max(self._changes[-2:])
+        changes = [entry.residual for entry in self.convergence[-2:]]
+        return max(changes) if len(changes) == 2 else np.inf
 
     @property
     def is_spent(self) -> bool:
@@ -142,8 +163,10 @@ class BandSampler:
         while self._projection is None or (self.error > accuracy and not self.is_spent):
             self._sample(self._next)
             change, self._projection, self._next = self._system.ranks.on_root(self._judge(accuracy))
-            self._changes.append(change)
+            if len(self.responses) > 1:
+                self.convergence.append(Residual(self.basis.shape[1], change))
             log.debug("Band: sample %d changed the response by %.1e", len(self.responses), change)
+            self._system.checkpoint.offer()
         log.info(
             "Band: %d samples, error of the surrogate about %.1e", len(self.responses), self.error
         )

@@ -1,5 +1,7 @@
 """The exact Gramian of a small model, as in the paper: a Schur form and Hammarling's method."""
 
+from dataclasses import astuple
+
 import numpy as np
 import scipy.linalg as la
 
@@ -7,6 +9,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.gramian.spectrum import Spectrum, refuse_pole_at_zero
+from lrtan_sparse.linalg.checkpoint import State
 from lrtan_sparse.linalg.lyapunov import sylvester
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
@@ -28,19 +31,41 @@ class DenseGramian:
                 f"reduction.gramian: 'dense' serves models of up to {MOST_STATES} states, "
                 f"but this one has {system.layout.size}. Choose 'adi' or 'auto'."
             )
-        refuse_pole_at_zero(system)
-        log.info("Gramian: dense")
-        ranks, pencil = system.ranks, system.pencil
-        A, E, rate = pencil.dense("A"), pencil.dense("E"), pencil.rate
-        B, C = ranks.stacked(system.B), ranks.stacked(system.Ct).T
-        if dynamics.projector is None:
-            self._factor = ranks.on_root(lambda: _factor(A, E, B, C, rate))
-        else:
-            P = ranks.stacked(dynamics.projector(system.layout.identity()))
-            self._factor = ranks.on_root(lambda: _factor(*_finite_part(A, E, B, C, P), rate))
+        saved = system.checkpoint.recall("dense")
+        self._factor = _restored(saved) if saved else _computed(dynamics)
+        if not saved:
+            system.checkpoint.follow("dense", self._state)
+            system.checkpoint.offer()
 
     def factor(self, accuracy: float) -> Factor:
         return self._factor
+
+    def _state(self) -> State:
+        stable, unstable = self._factor.surrogate, self._factor.unstable
+        return {
+            "spectrum": astuple(self._factor.spectrum),
+            **{"S": stable.A, "Bs": stable.B, "CZ": stable.C},
+            **{"Au": unstable.A, "Bu": unstable.B, "Cu": unstable.C},
+        }
+
+
+def _restored(state: State) -> Factor:
+    stable = StateSpace(state["S"], state["Bs"], state["CZ"], in_schur_form=True)
+    unstable = StateSpace(state["Au"], state["Bu"], state["Cu"])
+    return Factor(stable, unstable, None, Spectrum(*state["spectrum"].tolist()), 0.0, "dense")
+
+
+def _computed(dynamics: Dynamics) -> Factor:
+    system = dynamics.system
+    refuse_pole_at_zero(system)
+    log.info("Gramian: dense")
+    ranks, pencil = system.ranks, system.pencil
+    A, E, rate = pencil.dense("A"), pencil.dense("E"), pencil.rate
+    B, C = ranks.stacked(system.B), ranks.stacked(system.Ct).T
+    if dynamics.projector is None:
+        return ranks.on_root(lambda: _factor(A, E, B, C, rate))
+    P = ranks.stacked(dynamics.projector(system.layout.identity()))
+    return ranks.on_root(lambda: _factor(*_finite_part(A, E, B, C, P), rate))
 
 
 def _finite_part(

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from lrtan_sparse.gramian.spectrum import Spectrum
+from lrtan_sparse.linalg.checkpoint import digest
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 
@@ -43,6 +44,11 @@ class Factor:
     def norm(self) -> float:
         """The H2 norm of G − D, as an integral over frequency where G is unstable."""
         return float(np.hypot(np.linalg.norm(self.surrogate.C), unstable_norm(self.unstable)))
+
+    @cached_property
+    def key(self) -> str:
+        """Names this factor in a checkpoint, for results that depend on it."""
+        return digest(self.kind, self.surrogate.B, self.surrogate.C)
 
     @property
     def is_final(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.checkpoint import State, Tall
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 
@@ -40,6 +41,15 @@ class RitzSpace:
         self._new.append(Z)
         while sum(X.shape[1] for X in self._new[1:]) >= self.width:
             del self._new[0]
+
+    def state(self) -> State:
+        columns = side_by_side(self._kept, *self._new)
+        widths = [X.shape[1] for X in (self._kept, *self._new)]
+        return {"ritz_width": self.width, "ritz_blocks": widths, "ritz_columns": Tall(columns)}
+
+    def restore(self, state: State) -> None:
+        self.width, ends = state["ritz_width"], np.cumsum(state["ritz_blocks"])
+        self._kept, *self._new = np.hsplit(state["ritz_columns"].rows, ends[:-1])
 
     def modes(self, W: Array) -> Modes:
         """Collective."""

@@ -46,18 +46,18 @@ class Damping:
         self._spectrum = spectrum
         octaves = round(np.log2(spectrum.fastest / spectrum.slowest))
         self._moduli = np.geomspace(spectrum.slowest, spectrum.fastest, 8 * octaves + 2)
-        self._levels = np.zeros(len(self._moduli))
+        self.levels = np.zeros(len(self._moduli))
 
     @property
     def weakest(self) -> float:
-        return float(np.exp(self._levels.max()))
+        return float(np.exp(self.levels.max()))
 
     def _of(self, shifts: Array) -> Array:
         s = shifts[:, None]
         return np.log(np.maximum(abs(self._moduli - s) / (self._moduli + s), 1e-3))
 
     def record(self, shift: complex) -> None:
-        self._levels += self._of(np.array([shift.real]))[0]
+        self.levels += self._of(np.array([shift.real]))[0]
 
     def sweep(self, target: float, costs: Costs) -> list[Visit]:
         """The cheapest visits found that bring the factor on every mode down to `target`.
@@ -65,7 +65,7 @@ class Damping:
         The shifts are Wachspress's, or else lie where earlier ones have left the most.
         """
         prepare, step = costs(1 + 0j)
-        excess = self._levels - np.log(target)
+        excess = self.levels - np.log(target)
         padded = np.r_[-np.inf, excess, -np.inf]
         humps = self._moduli[(excess > 0) & (excess >= padded[:-2]) & (excess > padded[2:])]
         best, least = [], np.inf

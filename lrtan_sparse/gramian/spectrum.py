@@ -15,11 +15,28 @@ _UNDAMPED = 1e-10  # a damping ratio that cannot be told from none
 
 
 class PoleOnAxis(InputError):
-    """The Gramian does not exist. The reduction words the message, since it knows of `shift`."""
+    """The Gramian does not exist. The message waits for a caller that knows of `shift`."""
 
     def __init__(self, frequency: float) -> None:
         super().__init__(frequency)
         self.frequency = frequency
+
+    def explained(self, shift: float, is_real: bool) -> str:
+        frequency = self.frequency
+        imaginary = f"±{abs(frequency):.6g}j" if is_real else f"{frequency:+.6g}j"
+        pole = f"{shift:g} {imaginary}" if frequency else f"{shift:g}"
+        if shift:
+            return (
+                f"The model has the pole {pole}, on the line of reduction.shift. "
+                "Choose another shift."
+            )
+        cause = "an undamped mode" if frequency else "an insulated body or a floating structure"
+        return (
+            f"The model has the pole {pole.removeprefix('0 ')} on the imaginary axis, so its H2 "
+            f"norm is infinite. A common cause is {cause}. Set reduction.shift to a small positive "
+            "rate, such as 1 over the longest time of interest, to reduce it along the line "
+            "Re s = shift. Or set reduction.gramian to 'band', with a band that leaves it out."
+        )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from lrtan_sparse.progress import log
 _AT_ONCE = 6  # eigenvalues sought around one target
 _OFFSET = np.pi * 1e-4  # how far to stay from a pole, so that the shifted matrix is regular
 _LARGEST_CLUSTER = 8
-_MOST_POLES = 200
+MOST_POLES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class UnstablePart:
         part = self
         while len(poles := part._poles_near(target, spectrum)):
             part = part._with_pole(complex(poles[0]))
-            if part.order > min(most, _MOST_POLES):
+            if part.order > min(most, MOST_POLES):
                 raise too_many_unstable(part.order, most)
         return part
 
@@ -99,7 +99,7 @@ class UnstablePart:
 
 
 def too_many_unstable(count: int, most: int) -> SolverError:
-    limit = f"the order {most}" if count > most else f"the limit of {_MOST_POLES}"
+    limit = f"the order {most}" if count > most else f"the limit of {MOST_POLES}"
     return SolverError(
         f"The model has at least {count} unstable poles. The reduced model must keep them all, "
         f"which is beyond {limit}. If the model should be stable, check the sign of A: "

@@ -99,4 +99,5 @@ def _without_penalty(
         values = M.data * (scale == 1 if name in ("E", "M") else scale)
         square[name] = sp.csr_array((values, M.indices, M.indptr), M.shape)
     tall = {name: X * (left if name == "B" else right)[:, None] for name, X in share.tall.items()}
-    return replace(share, square=square, tall=tall, states=np.where(columns, -1, share.states))
+    states = np.where(columns, ~share.states, share.states)
+    return replace(share, square=square, tall=tall, states=states)

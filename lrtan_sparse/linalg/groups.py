@@ -1,6 +1,6 @@
 """Groups of ranks that take different frequencies, where one solve cannot use them all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from typing import TypeVar
 
@@ -28,11 +28,12 @@ def group_count(system: System, tasks: int) -> int:
 
 def in_groups(
     system: System, W: Array, tasks: Sequence[Task], work: Callable[[System, Array, Task], Array]
-) -> list[Array]:
+) -> Iterator[Array]:
     """`work(system, W, task)` for each task, each on one group's copy. Collective."""
     ranks, count = system.ranks, group_count(system, len(tasks))
     if count == 1:
-        return [work(system, W, task) for task in tasks]
+        yield from (work(system, W, task) for task in tasks)
+        return
     log.info("Ranks: %d groups take different frequencies", count)
     group = ranks.rank * count // ranks.size
     with ranks.split(group) as team:
@@ -53,10 +54,8 @@ def in_groups(
         reports = ranks.gather(
             (done, copy.solver.counts, copy.solver.notes) if team.rank == 0 else None
         )
-    results = []
     for done, counts, notes in filter(None, reports):
-        results += done
         solver.notes += notes
         for name in (field.name for field in fields(counts)):
             setattr(solver.counts, name, getattr(solver.counts, name) + getattr(counts, name))
-    return results
+        yield from done

@@ -123,6 +123,18 @@ class Ranks:
                 private.comm.send(part_for(rank), dest=rank)
             return part_for(0) if self.rank == 0 else private.comm.recv(source=0)
 
+    def collected(self, part: T) -> Iterator[T]:
+        """Every rank's part on rank 0, one at a time to save memory. All must exhaust this."""
+        if self.size == 1:
+            yield part
+            return
+        with self.split(0) as private:
+            if self.rank == 0:
+                yield part
+                yield from (private.comm.recv(source=rank) for rank in range(1, self.size))
+            else:
+                private.comm.ssend(part, dest=0)
+
     def exchange(self, parcels: list[T]) -> list[T]:
         """Send one parcel to each rank, and return those that arrive."""
         return parcels if self.size == 1 else self.comm.alltoall(parcels)
@@ -156,6 +168,19 @@ class Ranks:
         values = node.allgather(value)
         node.Free()
         return values
+
+    def abort_if_uncaught(self, error: BaseException) -> None:
+        """If this error ends the program, end all ranks: they may be waiting. Not collective."""
+        previous = sys.excepthook
+
+        def hook(kind: type[BaseException], uncaught: BaseException, trace: Any) -> None:
+            previous(kind, uncaught, trace)
+            if error in (uncaught, uncaught.__cause__, uncaught.__context__):
+                sys.stderr.flush()
+                self.abort(3)
+
+        if self.size > 1:
+            sys.excepthook = hook
 
     def abort(self, status: int) -> None:
         """End all ranks from this one, where the others cannot be told. Not collective."""

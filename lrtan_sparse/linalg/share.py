@@ -17,9 +17,7 @@ class Share:
     square: dict[str, Any]  # CSR arrays: A and E, or K, M and damping
     tall: dict[str, Array]  # B and the transpose of C, and in a second-order model that of Cv
     D: Array
-    states: (
-        Array  # each row's number in the model as it was given; −1 if it is no longer one of those
-    )
+    states: Array  # each row's number k in the given model, or ~k if it has lost that meaning
     separator: int | None = None  # see `separator_size`; None if no rank has seen the whole graph
 
     @classmethod
@@ -53,6 +51,12 @@ class Share:
     def stiffness(self) -> Any:
         """A or K."""
         return self.square["K" if self.is_second_order else "A"]
+
+    @property
+    def row_numbers(self) -> Array:
+        """Of the rows of the first-order pencil, the same however they are divided."""
+        given = np.where(self.states < 0, ~self.states, self.states).astype(np.int64)
+        return (2 * given[:, None] + [0, 1]).ravel() if self.is_second_order else given
 
     def renumbered(self, layout: Layout, numbers: Array, parts: list[Array]) -> "Share":
         """Send the rows `parts[r]` to rank r, where they get their `numbers`. Collective.

@@ -35,6 +35,14 @@ class ShiftedSolver:
         self._definite = pencil.looks_elliptic or (pencil.second_order and pencil.solves_symmetric)
         self._methods: dict[bool, Direct | Iterative] = {}
 
+    @property
+    def plan(self) -> str:
+        """The choices and their reasons, in words."""
+        real, other = (str(self.choices[is_real]) for is_real in (True, False))
+        if real == other or not self.pencil.is_real:
+            return other
+        return f"real shifts {real}; complex shifts {other}"
+
     def is_iterative(self, shift: complex) -> bool:
         return self.choices[self._is_real(shift)].iterative
 

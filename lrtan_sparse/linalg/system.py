@@ -8,6 +8,7 @@ import numpy as np
 
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.checkpoint import Checkpoint, digest
 from lrtan_sparse.linalg.costs import CostModel
 from lrtan_sparse.linalg.eigen import MassInverse, mass_inverse
 from lrtan_sparse.linalg.graph import spread_separator_size
@@ -30,7 +31,7 @@ class System:
     B: Array
     Ct: Array
     D: Array
-    _exact_responses: dict[complex, Array] = field(default_factory=dict, init=False)
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
 
     @property
     def layout(self) -> Layout:
@@ -60,15 +61,13 @@ class System:
 
     def response(self, point: complex, tolerance: float = TIGHTEST) -> Array:
         """G(point) − D by a sparse solve, on the side with fewer columns. Collective."""
-        if point in self._exact_responses:
-            return self._exact_responses[point]
+        if (known := self.checkpoint.known(key := digest("response", point))) is not None:
+            return known
         if self.Ct.shape[1] < self.B.shape[1]:
             value = self.ranks.sum(self.solver.solve(point, self.Ct, True, tolerance).T @ self.B)
         else:
             value = self.C(self.solver.solve(point, self.B, False, tolerance))
-        if not self.solver.is_iterative(point):
-            self._exact_responses[point] = value
-        return value
+        return value if self.solver.is_iterative(point) else self.checkpoint.note(key, value)
 
     def __enter__(self) -> Self:
         return self

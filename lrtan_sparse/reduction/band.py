@@ -10,7 +10,7 @@ from lrtan_sparse.gramian.spectrum import Spectrum
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import Stopwatch, log
 from lrtan_sparse.reduction.band_interpolant import (
     BandInterpolant,
     band_distance,
@@ -20,6 +20,7 @@ from lrtan_sparse.reduction.band_interpolant import (
 from lrtan_sparse.reduction.greedy import greedy
 from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
 from lrtan_sparse.reduction.peak import climb, gains
+from lrtan_sparse.reduction.pursuit import Pursuit
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.selection import SELECTIONS, Search
 from lrtan_sparse.reduction.verify import evident_error
@@ -53,27 +54,25 @@ class InBand:
         return max(peaks, key=lambda found: found[1])
 
 
-def approximate_in_band(system: System, settings: ReductionSettings) -> Approximation:
+def approximate_in_band(
+    system: System, settings: ReductionSettings, stage: Stopwatch
+) -> Approximation:
     """Collective."""
     assert settings.band is not None
-    sampler, ranks, stage = (
-        BandSampler(system, settings.band),
-        system.ranks,
-        system.pencil.engine.stage,
-    )
-    accuracy = _AIM * (settings.tolerance or _FIRST_GUESS)
+    sampler, ranks = BandSampler(system, settings.band), system.ranks
+    pursuit = Pursuit.of(system.checkpoint, settings, _AIM * (settings.tolerance or _FIRST_GUESS))
     while True:
-        with stage("lrtan: band"):
-            surrogate = sampler.projection(max(accuracy, _FINEST))
-        with stage("lrtan: points"):
+        with stage("band"):
+            surrogate = sampler.projection(max(pursuit.accuracy, _FINEST))
+        with stage("points"):
             stages = ranks.on_root(partial(_plan, surrogate, settings, system.D, sampler.error))
         error, model = stages[-1].error, stages[-1].model
         log.info("Points: order %d, error %.2e in the band", model.order, error)
-        is_final = sampler.is_spent or accuracy <= _FINEST
+        is_final = sampler.is_spent or pursuit.accuracy <= _FINEST
         if sampler.error > _TRUSTED * error and not is_final:
-            accuracy = _AIM * error
+            pursuit.accuracy = _AIM * error
             continue
-        with stage("lrtan: exact solves"):
+        with stage("exact solves"):
             frequencies = ranks.on_root(
                 partial(_unsampled, surrogate, model, list(sampler.responses))
             )
@@ -82,7 +81,7 @@ def approximate_in_band(system: System, settings: ReductionSettings) -> Approxim
         log.info("Checked at %d frequencies: surrogate within %.1e", len(responses), evident)
         if evident <= _TRUSTED * error or is_final:
             break
-        accuracy = min(accuracy, sampler.error) / 30
+        pursuit.accuracy = min(pursuit.accuracy, sampler.error) / 30
     system.solver.release()
     return Approximation(
         stages=stages,
@@ -94,7 +93,8 @@ def approximate_in_band(system: System, settings: ReductionSettings) -> Approxim
         responses=responses,
         peak=None,
         gramian="band",
-        gave_up=sampler.error > max(accuracy, _FINEST),
+        gave_up=sampler.error > max(pursuit.accuracy, _FINEST),
+        convergence=tuple(sampler.convergence),
         basis=sampler.basis @ ranks.on_root(partial(_lifting, surrogate, model))
         if settings.basis
         else None,

@@ -13,12 +13,13 @@ from lrtan_sparse.gramian.unstable import too_many_unstable
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import Stopwatch, log
 from lrtan_sparse.reduction.exact import corrected, residual_rows
 from lrtan_sparse.reduction.lifting import lifting_basis
 from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
 from lrtan_sparse.reduction.peak import peak
 from lrtan_sparse.reduction.plan import Planner
+from lrtan_sparse.reduction.pursuit import Pursuit
 from lrtan_sparse.reduction.verify import (
     check_frequencies,
     evident_error,
@@ -53,37 +54,36 @@ class Everywhere:
         return peak(difference(self.surrogate, model)) if model.is_stable else (np.nan, np.inf)
 
 
-def approximate(system: System, settings: ReductionSettings) -> Approximation:
+def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -> Approximation:
     """Collective."""
-    stage, aim = system.pencil.engine.stage, _AIM_IF_SMALL if system.is_small else _AIM
-    accuracy, last_doubt = aim * (settings.tolerance or _FIRST_GUESS), np.inf
-    finest = accuracy / 4 if settings.tolerance else aim * _BEST_GUESS
-    with stage("lrtan: spectrum"):
+    aim = _AIM_IF_SMALL if system.is_small else _AIM
+    pursuit = Pursuit.of(system.checkpoint, settings, aim * (settings.tolerance or _FIRST_GUESS))
+    finest = aim * (settings.tolerance / 4 if settings.tolerance else _BEST_GUESS)
+    with stage("spectrum"):
         most_unstable = settings.order or system.layout.size
         dynamics = dynamics_of(system)
         system = dynamics.system
         gramian = choose_gramian(settings.gramian, dynamics, most_unstable, finest)
     while True:
-        with stage("lrtan: ADI"):
-            factor = gramian.factor(accuracy)
+        with stage("ADI"):
+            factor = gramian.factor(pursuit.accuracy)
         _refuse_hopeless(factor, settings)
-        with stage("lrtan: points"):
+        with stage("points"):
             error, plan = system.ranks.on_root(partial(_plan, system, factor, settings, aim))
         if plan is None:
-            accuracy = aim * error
+            pursuit.accuracy = aim * error
             continue
-        with stage("lrtan: exact solves"):
+        with stage("exact solves"):
             result = _realise(system, factor, settings, *plan)
         # Where tightening did not help, rounding is the cause, and the figure says so.
-        if factor.is_final or _is_good(result, settings) or last_doubt / 2 < result.doubt:
+        if factor.is_final or _is_good(result, settings) or pursuit.last_doubt / 2 < result.doubt:
             break
         log.info("The surrogate fell short of the true solves, so ADI goes on")
-        accuracy = factor.error * min(0.03, aim * error / result.doubt)
-        last_doubt = (
-            result.doubt if factor.error < 1e-6 * result.doubt or result.doubt < 1e-6 else np.inf
-        )
+        pursuit.accuracy = factor.error * min(0.03, aim * error / result.doubt)
+        may_be_rounding = factor.error < 1e-6 * result.doubt or result.doubt < 1e-6
+        pursuit.last_doubt = result.doubt if may_be_rounding else np.inf
     if settings.basis:
-        with stage("lrtan: basis"):
+        with stage("basis"):
             basis = lifting_basis(system, factor.unstable, result.stages[-1].model, factor.spectrum)
         result = replace(result, basis=basis)
     return result
@@ -167,6 +167,7 @@ def _realise(
         peak=worst,
         gramian=factor.kind,
         gave_up=factor.gave_up,
+        convergence=factor.convergence,
         sound=sound,
     )
 

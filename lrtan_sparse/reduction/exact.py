@@ -7,6 +7,7 @@ import numpy as np
 
 from lrtan_sparse.gramian.factor import Factor
 from lrtan_sparse.linalg.blocks import combine
+from lrtan_sparse.linalg.checkpoint import digest
 from lrtan_sparse.linalg.groups import in_groups
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
@@ -29,13 +30,19 @@ def residual_rows(system: System, factor: Factor, points: Sequence[Point]) -> di
     ascending = sorted(merged(points), key=lambda point: abs(point.value))
     tolerance = min(_LOOSEST, _INTERPOLATION / max(factor.error, _INTERPOLATION))
 
+    def key(point: Point) -> str:
+        return digest(f"rows-{factor.key}", point.value, point.directions)
+
     def rows_at(system: System, W: Array, point: Point) -> Array:
         log.debug("Exact solves: at %.3g rad/s", point.value.imag)
         right = combine(system.Ct, point.directions.conj())
         return system.ranks.sum(system.solver.solve(point.value, right, True, tolerance).T @ W)
 
-    rows = in_groups(system, factor.W, ascending, rows_at)
-    return {point.value: yW for point, yW in zip(ascending, rows, strict=True)}
+    checkpoint = system.checkpoint
+    new = [point for point in ascending if checkpoint.known(key(point)) is None]
+    for point, yW in zip(new, in_groups(system, factor.W, new, rows_at), strict=True):
+        checkpoint.note(key(point), yW)
+    return {point.value: np.asarray(checkpoint.known(key(point))) for point in ascending}
 
 
 def corrected(

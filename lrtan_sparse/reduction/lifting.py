@@ -11,6 +11,7 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.gramian.spectrum import Spectrum
 from lrtan_sparse.gramian.unstable import UnstablePart
 from lrtan_sparse.linalg.blocks import combine, side_by_side
+from lrtan_sparse.linalg.checkpoint import Tall, digest
 from lrtan_sparse.linalg.lyapunov import hammarling
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
@@ -74,14 +75,21 @@ def _stable_columns(system: System, part: UnstablePart, model: StateSpace) -> Ar
 
     poles, Bs, from_model = system.ranks.on_root(normal_form)
     # In the input-normal states the cross Gramian's columns are ADI steps along the rows of Bs.
-    W, V = (
-        part.removed_from(system.B) + 0j,
-        np.zeros((system.layout.count, len(poles)), complex, "F"),
-    )
-    for k in reversed(range(len(poles))):
+    key, checkpoint = digest("basis", poles, Bs), system.checkpoint
+    W, V = part.removed_from(system.B) + 0j, np.zeros((len(system.B), len(poles)), complex, "F")
+    left = len(poles)
+    saved = checkpoint.follow("basis", lambda: {"key": key, "W": Tall(W), "V": Tall(V[:, left:])})
+    if saved and saved["key"] == key:
+        left -= saved["V"].rows.shape[1]
+        W, V[:, left:] = saved["W"].rows, saved["V"].rows
+    while left:
+        k = left - 1
         log.debug("Basis: column %d of %d", len(poles) - k, len(poles))
         shift = complex(-poles[k].conjugate())
         shift = complex(shift.real) if abs(shift.imag) < 1e-12 * shift.real else shift
         V[:, [k]] = system.solver.solve(shift, combine(W, Bs[[k]].conj().T), tolerance=1e-10)
         W = part.removed_from(W - combine(system.pencil.E(V[:, [k]]), Bs[[k]]))
+        left = k
+        checkpoint.offer()
+    checkpoint.forget("basis")
     return combine(V, from_model)

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.factor import Residual
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.points import Point
 
 EXACT = 1e-12  # a relative error that is only rounding
+DOUBTFUL = 1e-6  # a surrogate's error above this is more than the usual rounding
 
 
 class Fit(Protocol):
@@ -62,12 +64,26 @@ class Approximation:
     peak: tuple[float, float] | None  # that of the last stage, if it is known already
     gramian: str
     gave_up: bool
+    convergence: tuple[Residual, ...]
     sound: bool = True  # False if the exact rows were tried and had to be given up
     basis: Array | None = None  # local rows
 
     @property
+    def model(self) -> StateSpace:
+        """The last stage's, to which `unstable` is to be added."""
+        return self.stages[-1].model
+
+    @property
+    def order(self) -> int:
+        return self.model.order + self.unstable.order
+
+    @property
     def error(self) -> float:
         return self.stages[-1].error + self.doubt
+
+    @property
+    def is_exact(self) -> bool:
+        return self.stages[-1].error <= EXACT and self.doubt <= DOUBTFUL
 
 
 def refuse_zero(norm: float) -> None:

@@ -13,6 +13,7 @@ from lrtan_sparse.gramian.factor import Residual
 from lrtan_sparse.linalg.methods import Counts
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
+from lrtan_sparse.progress import table
 from lrtan_sparse.reduction.points import Point
 
 
@@ -61,6 +62,8 @@ class Record:
     counts: Counts
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
+    resumed: bool = False
+    basis: Array | None = None
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
 
@@ -90,6 +93,25 @@ class Record:
             raise InputError("s must be finite. The value at infinity is D.")
         values = self._dynamics.response(points.ravel()) + self.D
         return values.reshape(points.shape + self.D.shape)
+
+    def summary(self) -> str:
+        """A table of the order, the errors and the work."""
+        counts, (outputs, inputs) = self.counts, self.D.shape
+        work = f"{counts.factorizations} factorisations and {counts.solves} solves"
+        if counts.hierarchies:
+            work += f", {counts.hierarchies} multigrid hierarchies"
+            work += f" and {counts.iterations} iterations"
+        state = "stable" if self.stable else "UNSTABLE"
+        rows = {
+            "Order": f"{self.order}, {state}{'' if self.converged else ', NOT CONVERGED'}",
+            "Inputs, outputs": f"{inputs}, {outputs}",
+            "Relative H2 error": f"{self.relative_h2_error:.2e}",
+            "Peak error": f"{self.peak_error:.2e} at {self.peak_frequency:.4g} rad/s",
+            "Work": f"{work}{', after the checkpoint' * self.resumed}",
+            "Time": f"{self.seconds:.1f} s, engine {self.engine}, "
+            f"{self.ranks} rank{'s' * (self.ranks > 1)}",
+        }
+        return table(rows)
 
     @cached_property
     def _dynamics(self) -> StateSpace:

@@ -1,11 +1,13 @@
 """Holding the surrogate, and with it the error figure, against true solves of the large model."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.gramian.factor import Factor
+from lrtan_sparse.linalg.checkpoint import digest
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
@@ -28,7 +30,11 @@ def check_frequencies(error: StateSpace, count: int) -> list[float]:
 
 def true_response(system: System, factor: Factor, omega: float, error: float) -> Array:
     """G(jω) − D by a sparse solve, to a small share of the relative `error`. Collective."""
-    s = complex(0, omega)
+    work = partial(_solved_response, system, factor, complex(0, omega), error)
+    return system.checkpoint.once(digest(f"check-{factor.key}", omega, error), work)
+
+
+def _solved_response(system: System, factor: Factor, s: complex, error: float) -> Array:
     if factor.W is None or factor.inexact or not system.solver.is_iterative(s):
         return system.response(s, _DIGITS * error)
     # G − Gs is C (sE − A)⁻¹ W times an all-pass factor, and two digits of that take few iterations.

@@ -3,12 +3,12 @@ import pytest
 import scipy.linalg as la
 from numpy.testing import assert_allclose
 
+from lrtan_sparse.api import reduce
 from lrtan_sparse.gramian import lowrank
 from lrtan_sparse.gramian.adi import adi_step, surrogate_of
 from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.lowrank import AdiGramian
 from lrtan_sparse.gramian.spectrum import estimate_spectrum
-from lrtan_sparse.reduction.api import reduce
 from tests.models import (
     changed,
     h2_norm,

@@ -1,0 +1,153 @@
+"""checkpoint.npz: the state of a run, which a later run on any number of ranks can go on from."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.archive import Draft, Unreadable, read_members
+from lrtan_sparse.linalg.blocks import Layout, own_rows
+from lrtan_sparse.linalg.checkpoint import Checkpoint, Tall
+from lrtan_sparse.linalg.exchange import looked_up, sent
+from lrtan_sparse.linalg.ranks import Ranks
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+
+FORMAT = 1
+NAME = "checkpoint.npz"
+_SHARE_OF_TIME = 0.04  # that saving may take
+
+
+class CheckpointFile(Checkpoint):
+    """Only rank 0 touches the file, and it holds one rank's rows at a time. Collective."""
+
+    def __init__(
+        self,
+        folder: Path,
+        ranks: Ranks,
+        rows: Array,
+        identity: Mapping[str, Any],
+        solver: Mapping[str, Any],
+    ) -> None:
+        """`rows` numbers this rank's rows in a way that does not depend on the ranks.
+
+        `identity` is all that the states depend on. `solver` is how they were computed.
+        """
+        super().__init__()
+        self._path, self._ranks, self._rows = folder / NAME, ranks, rows
+        self._header: dict[str, Any] = {"format": FORMAT, "identity": identity, "solver": solver}
+        self._durations: list[float] = []
+        self._saved_at, self._failed, self._is_final = time.monotonic(), False, False
+        try:
+            if header := ranks.on_root(self._fitting_header):
+                self._load(header)
+        except Unreadable as error:
+            self._warn(f"The checkpoint {self._path} is damaged ({error}), and was not used.")
+
+    def offer(self) -> None:
+        self._is_final = False
+        if self._ranks.on_root(self._is_due):
+            self._save()
+
+    def finish(self) -> None:
+        """Save the run as it ended, for one that asks for another order or tolerance."""
+        if not self._is_final:
+            self._is_final = True
+            self._save()
+
+    def _is_due(self) -> bool:
+        usual = median(self._durations or [0.0])
+        return (time.monotonic() - self._saved_at) * _SHARE_OF_TIME >= usual
+
+    def _warn(self, text: str) -> None:
+        if self._ranks.rank == 0:
+            log.warning(text)
+
+    def _save(self) -> None:
+        start, ranks = time.monotonic(), self._ranks
+        small = {f"results/{key}": value for key, value in self._results.items()}
+        tall = {"rows": self._rows}
+        for part, state in self._parts.items():
+            for key, value in state().items():
+                if isinstance(value, Tall):
+                    tall[f"{part}/{key}"] = value.rows
+                else:
+                    small[f"{part}/{key}"] = np.asarray(value)
+        lists = {"small": list(small), "tall": list(tall), "pieces": ranks.size}
+        header = json.dumps(self._header | lists | {"finished": self._is_final})
+        draft = Draft(self._path) if ranks.rank == 0 else None
+        for rank, piece in enumerate(ranks.collected(tall)):  # there are pieces on rank 0 only
+            assert draft is not None
+            draft.add({f"{rank}/{name}": X for name, X in piece.items()})
+        if draft is not None:
+            draft.add(small | {"header": np.array(header)})
+            if (reason := draft.commit()) and not self._failed:
+                self._failed = True
+                self._warn(f"The checkpoint {self._path} could not be written: {reason}.")
+        self._saved_at = time.monotonic()
+        self._durations.append(self._saved_at - start)
+
+    def _fitting_header(self) -> dict[str, Any] | None:
+        if not self._path.exists():
+            return None
+        header = None
+        with suppress(ValueError):
+            header = json.loads(str(read_members(self._path, ["header"])["header"]))
+        if not isinstance(header, dict) or not isinstance(header.get("format"), int):
+            raise Unreadable("it has no header")
+        if header["format"] > FORMAT:
+            raise InputError(
+                f"{self._path} has format {header['format']}, but this release reads up to "
+                f"{FORMAT}. Install a later one, or remove the file to start afresh."
+            )
+        theirs, ours = header["identity"], self._header["identity"]
+        if other := [key for key in ours if theirs.get(key) != ours[key]]:
+            log.info("Checkpoint: not used, since it is of another %s", other[0])
+        elif header["finished"] and header["solver"] != self._header["solver"]:
+            log.info("Checkpoint: not used, since its run ended and the solver settings are new")
+        else:
+            return header
+        return None
+
+    def _load(self, header: Mapping[str, Any]) -> None:
+        small = self._ranks.on_root(partial(read_members, self._path, header["small"]))
+        tall: dict[str, Any] = {name: Tall(X) for name, X in self._own_rows(header).items()}
+        parts: dict[str, dict[str, Any]] = {}
+        for name, value in (small | tall).items():
+            part, key = name.split("/")
+            is_block = isinstance(value, Tall) or value.ndim > 0
+            parts.setdefault(part, {})[key] = value if is_block else value.item()
+        self._results = parts.pop("results", {})
+        self._parts = {name: partial(dict, state) for name, state in parts.items()}
+        self.resumed, self._is_final = True, header["finished"]
+        log.info("Checkpoint: going on from %s", self._path)
+
+    def _own_rows(self, header: Mapping[str, Any]) -> dict[str, Array]:
+        """The tall blocks, by way of an even division in the order of their rows' numbers."""
+        ranks, size = self._ranks, int(self._ranks.max(self._rows.max(initial=0))) + 1
+        layout = Layout.of(ranks, len(own_rows(size, ranks.rank, ranks.size)))
+        firsts, even = ranks.gather(layout.first), dict[str, Array]()
+        for number in range(header["pieces"]):
+            piece = self._piece(number, header["tall"])
+            rows = piece.pop("rows")
+            owners = np.searchsorted(firsts, rows, side="right") - 1
+            parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]
+            places = sent(rows[:, None], parts, ranks)[:, 0] - layout.first
+            for name, X in piece.items():
+                block = even.setdefault(name, np.zeros((layout.count, X.shape[1]), X.dtype))
+                block[places] = sent(X, parts, ranks)
+        return {k: np.asfortranarray(looked_up(layout, X, self._rows)) for k, X in even.items()}
+
+    def _piece(self, number: int, names: list[str]) -> dict[str, Array]:
+        """What one rank saved, on rank 0. The other ranks get the blocks without their rows."""
+        ranks, members = self._ranks, [f"{number}/{name}" for name in names]
+        blocks = ranks.agree(lambda: read_members(self._path, members) if ranks.rank == 0 else {})
+        empty = ranks.on_root(lambda: {member: X[:0] for member, X in blocks.items()})
+        return dict(zip(names, (blocks or empty).values(), strict=True))

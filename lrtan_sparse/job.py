@@ -1,0 +1,138 @@
+"""One reduction from end to end: the engine, the system, the checkpoint, the algorithm."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.checkpoint import CheckpointFile
+from lrtan_sparse.gramian.spectrum import PoleOnAxis
+from lrtan_sparse.gramian.unstable import MOST_POLES
+from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.dirichlet import without_fixed
+from lrtan_sparse.linalg.engines import choose_engine
+from lrtan_sparse.linalg.exchange import placed
+from lrtan_sparse.linalg.fingerprint import fingerprint
+from lrtan_sparse.linalg.partition import partitioned
+from lrtan_sparse.linalg.ranks import Ranks
+from lrtan_sparse.linalg.seam import Engine
+from lrtan_sparse.linalg.share import Share
+from lrtan_sparse.linalg.sign import poles_of_wrong_sign
+from lrtan_sparse.linalg.system import System, open_system
+from lrtan_sparse.linalg.threads import limited_threads
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import Stopwatch, log, noting_warnings
+from lrtan_sparse.reduction.band import approximate_in_band
+from lrtan_sparse.reduction.conclusion import Conclusion
+from lrtan_sparse.reduction.driver import approximate
+from lrtan_sparse.result import ReducedModel
+from lrtan_sparse.settings import ReductionSettings, SolverSettings
+from lrtan_sparse.version import versions
+
+_FAR_MORE_INPUTS = 3  # with more inputs than this for each output, the dual is reduced
+
+
+@dataclass(frozen=True)
+class Job:
+    """`get_share` hands each rank its rows of the model. All methods are collective."""
+
+    get_share: Callable[[], Share]
+    settings: ReductionSettings
+    solver: SolverSettings
+    ranks: Ranks
+    checkpoint: Path | None = None  # a folder
+
+    def run(self) -> ReducedModel:
+        start, settings, ranks = time.perf_counter(), self.settings, self.ranks
+        find = approximate_in_band if settings.gramian == "band" else approximate
+        with noting_warnings() as logged, self._engine() as engine:
+            stage = Stopwatch(engine.stage)
+            stage.seconds["start-up"] = time.perf_counter() - start
+            with stage("model"):
+                system, homecoming = self._open(engine)
+            with system:
+                log.info("Solver: %s", system.solver.plan)
+                try:
+                    found = find(system, settings, stage)
+                except PoleOnAxis as pole:
+                    raise InputError(pole.explained(settings.shift, system.is_real)) from None
+                system.checkpoint.finish()
+        if found.basis is not None:
+            found = replace(found, basis=homecoming(found.basis))
+        seconds, timings, logged = ranks.on_root(
+            lambda: (time.perf_counter() - start, stage.seconds, logged)
+        )
+        notes = tuple(dict.fromkeys([*system.solver.notes, *logged]))
+        run = Conclusion(found, settings, system.pencil.dual, notes)
+        return ReducedModel(
+            **run.fields(),
+            engine=engine.name,
+            ranks=ranks.size,
+            resumed=system.checkpoint.resumed,
+            seconds=seconds,
+            timings=timings,
+            counts=replace(system.solver.counts),
+            settings=settings.model_dump() | self.solver.model_dump(),
+            versions=versions() | engine.versions(),
+            _run=run,
+        )
+
+    @contextmanager
+    def opened(self) -> Iterator[System]:
+        """The system as `run` would work on it."""
+        with self._engine() as engine, self._open(engine)[0] as system:
+            yield system
+
+    @contextmanager
+    def _engine(self) -> Iterator[Engine]:
+        engine = choose_engine(self.solver, self.ranks)
+        with limited_threads(self.ranks), engine.configured():
+            yield engine
+
+    def _open(self, engine: Engine) -> tuple[System, Callable[[Array], Array]]:
+        """The system, and the way from its tall blocks back to the rows this rank was given."""
+        share, settings, ranks = self.get_share(), self.settings, self.ranks
+        home, (outputs, inputs) = Layout.of(ranks, len(share.states)), share.D.shape
+        model = self.checkpoint and fingerprint(share, ranks)
+        share = partitioned(without_fixed(share, ranks), engine, ranks)
+        self._check_sign(share)
+        in_band, states, stride = (
+            settings.gramian == "band",
+            share.states,
+            1 + share.is_second_order,
+        )
+        # ADI works on all inputs at once, so its cost follows their number.
+        dual = inputs > _FAR_MORE_INPUTS * outputs and not (
+            settings.follows_paper or settings.basis or in_band
+        )
+        checkpoint = None
+        if self.checkpoint:
+            band = list(settings.band) if in_band and settings.band else None
+            identity = {"model": model, "shift": settings.shift, "band": band, "side": dual}
+            solver = self.solver.model_dump(exclude_defaults=True)
+            checkpoint = CheckpointFile(self.checkpoint, ranks, share.row_numbers, identity, solver)
+        system = open_system(share, engine, ranks, self.solver.method, settings.shift, dual)
+        size = f"{system.layout.size:,}"
+        log.info("Model: %s states, %d inputs, %d outputs", size, inputs, outputs)
+        system = replace(system, checkpoint=checkpoint or system.checkpoint)
+        return system, lambda X: placed(home, X[::stride], states)
+
+    def _check_sign(self, share: Share) -> None:
+        """Name a stiffness of the wrong sign before ADI hunts for its poles one by one."""
+        settings = self.settings
+        count = poles_of_wrong_sign(share, Layout.of(self.ranks, len(share.states)))
+        if count == 0:
+            return
+        name, advice = (
+            ("K", "The equation is M q'' + damping q' + K q = B u, with K on the left.")
+            if share.is_second_order
+            else ("A", "The equation is E x' = A x + B u, so a stiffness K enters as A = −K.")
+        )
+        cause = f"The sign of {name} is probably wrong: its whole diagonal makes the model unstable"
+        keeps_them_all = settings.gramian != "band" and settings.shift <= 0
+        if keeps_them_all and count > (settings.order or MOST_POLES):
+            raise InputError(f"{cause}, in more poles than a reduced model can keep. {advice}")
+        if self.ranks.rank == 0:
+            log.warning(f"{cause}. {advice}")

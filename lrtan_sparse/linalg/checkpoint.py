@@ -1,0 +1,72 @@
+"""How an algorithm offers its state for saving, and gets it back in a later run."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lrtan_sparse.model import Array
+
+# Numbers, texts and small arrays that all ranks share, and `Tall` blocks. The names and meanings of
+# the entries are a stored format: see docs/checkpoints.md before changing one.
+State = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Tall:
+    """This rank's rows of a block. A later run gets its own rows, however it divides them."""
+
+    rows: Array
+
+
+class Checkpoint:
+    """The states of a run's parts, by name. This one lasts only as long as the run."""
+
+    resumed = False
+
+    def __init__(self) -> None:
+        self._parts: dict[str, Callable[[], State]] = {}
+        self._results: dict[str, Array] = {}
+
+    def follow(self, name: str, state: Callable[[], State]) -> State | None:
+        """Ask `state` whenever the run is saved. Returns the state that an earlier run left."""
+        earlier = self.recall(name)
+        self._parts[name] = state
+        return earlier
+
+    def recall(self, name: str) -> State | None:
+        return self._parts[name]() if name in self._parts else None
+
+    def forget(self, name: str) -> None:
+        self._parts.pop(name, None)
+
+    def offer(self) -> None:
+        """Say that there is new work, and that all states fit together just now. Collective."""
+
+    def finish(self) -> None:
+        """Say that the run has ended. Collective."""
+
+    def known(self, key: str) -> Array | None:
+        """A small result of large solves, under the `digest` of all that it depends on."""
+        return self._results.get(key)
+
+    def note(self, key: str, result: Array) -> Array:
+        """Collective."""
+        self._results[key] = result
+        self.offer()
+        return result
+
+    def once(self, key: str, work: Callable[[], Array]) -> Array:
+        """The known result, or else that of the work. Collective."""
+        known = self.known(key)
+        return self.note(key, work()) if known is None else known
+
+
+def digest(name: str, *values: Any) -> str:
+    """A key that is the same only for the same numbers, to the last bit."""
+    total = hashlib.sha256()
+    for value in values:
+        total.update(repr(np.shape(value)).encode() + np.asarray(value, "<c16").tobytes())
+    return f"{name}-{total.hexdigest()[:32]}"

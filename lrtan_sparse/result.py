@@ -1,0 +1,150 @@
+"""`ReducedModel`: a record, and what a user can do with it."""
+
+import importlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.atomic import write_together
+from lrtan_sparse.formats.output import (
+    basis_file,
+    config_of,
+    prepare_folder,
+    read_result,
+    write_result,
+)
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+from lrtan_sparse.reduction.barycentric import Barycentric
+from lrtan_sparse.reduction.conclusion import Conclusion
+from lrtan_sparse.reduction.record import Record
+from lrtan_sparse.reduction.simulate import sampled, trajectory
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ReducedModel(Record):
+    """x' = A x + B u, y = C x + D u, with its errors and the record of the run that made it."""
+
+    _run: Conclusion | None = None  # of a model that was computed here,
+    _config: Mapping[str, Any] | None = None  # and of one that was loaded
+
+    def simulate(
+        self,
+        t: ArrayLike,
+        u: ArrayLike | Callable[[float], ArrayLike],
+        x0: ArrayLike | None = None,
+        *,
+        states: bool = False,
+    ) -> Any:
+        """The outputs at the ascending times t, a row for each. With `states`, the pair (y, x).
+
+        `u` has a row for each time, or is one row held throughout, or is a function of time.
+        Between the times it is taken as linear, and the result is exact for that.
+        """
+        times, inputs, start = sampled(t, u, x0, *self.B.shape)
+        x = trajectory(self.A, self.B, times, inputs, start)
+        y = x @ self.C.T + inputs @ self.D.T
+        return (y, x) if states else y
+
+    @cached_property
+    def barycentric(self) -> Barycentric:
+        return self._of_the_run("barycentric").barycentric()
+
+    def at_order(self, order: int) -> "ReducedModel":
+        """The model of a lower order that the run passed through, as listed in `history`."""
+        run = self._of_the_run("at_order").at_order(order)
+        settings = {**self.settings, "order": order, "tolerance": None}
+        return replace(self, **run.fields(), settings=settings, _run=run)
+
+    def _of_the_run(self, wish: str) -> Conclusion:
+        if self._run is None:
+            raise InputError(
+                f"{wish} needs the run itself, and this model was loaded. Call reduce again: "
+                "with the run's checkpoint, that repeats little of the work."
+            )
+        return self._run
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write the folder that the command would. Not collective: call it on one rank."""
+        path, extras = Path(folder).expanduser(), {}
+        prepare_folder(path, "save")
+        if self.basis is not None and self._run and self.ranks > 1:
+            log.warning("The basis is spread over %d ranks, so it is not saved.", self.ranks)
+        elif self.basis is not None:
+            extras["basis.npy"] = basis_file(self.basis)
+        config = self._config or config_of(self.settings)
+        write_result(path, self, config, extras)
+        if report and self._run:
+            write_report(path, self, config, path.absolute().name)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "ReducedModel":
+        """Read a folder that `save` or the command wrote, in this release or an earlier one."""
+        path = Path(folder).expanduser()
+        is_part = path.name in ("rom.mat", "result.json") and not path.is_dir()
+        fields, config = read_result(path.parent if is_part else path)
+        return cls(**fields, _config=config)
+
+    def to_scipy(self) -> Any:
+        """As a `scipy.signal.StateSpace`."""
+        return _imported("scipy.signal").StateSpace(*self._copies())
+
+    def to_control(self) -> Any:
+        """As a `StateSpace` of python-control."""
+        if any(map(np.iscomplexobj, self._copies())):
+            raise InputError("python-control has no complex models. Use to_scipy or to_pymor.")
+        names = {"inputs": self.input_names, "outputs": self.output_names}
+        # There a dot parts the name of a system from that of its signal.
+        labels = {key: [n.replace(".", "_") for n in some] for key, some in names.items() if some}
+        return _imported("control").ss(*self._copies(), dt=0, **labels)
+
+    def to_pymor(self) -> Any:
+        """As an `LTIModel` of pyMOR."""
+        return _imported("pymor.models.iosys").LTIModel.from_matrices(*self._copies())
+
+    def _copies(self) -> list[Array]:
+        return [M.copy() for M in (self.A, self.B, self.C, self.D)]
+
+    def __repr__(self) -> str:
+        return (
+            f"ReducedModel(order={self.order}, relative_h2_error={self.relative_h2_error:.2e}, "
+            f"stable={self.stable}, converged={self.converged})"
+        )
+
+    def __str__(self) -> str:
+        return "\n".join([self.summary(), *(f"Note: {note}" for note in self.notes)])
+
+
+def large_response(result: ReducedModel) -> Callable[[Array], Array]:
+    return result._of_the_run("The large model's response").large_response
+
+
+def write_report(folder: Path, result: ReducedModel, config: Mapping[str, Any], title: str) -> bool:
+    """Returns whether there is a report now. A failure is only a warning: the model is safe."""
+    path = folder / "report.html"
+    try:
+        log.debug("Report: drawing")
+        from lrtan_sparse.report.page import render  # slow to import
+
+        page = render(result, large_response(result), config, title)
+        write_together({path: page.encode(errors="replace")})
+    except Exception as error:
+        log.warning("The model is written, but no report: %s", str(error) or repr(error))
+        return False
+    return True
+
+
+def _imported(module: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{error}. This conversion needs: pip install {package}") from None
