@@ -1,12 +1,13 @@
 """Choosing the engine and the processes that it runs on."""
 
+import importlib
 import os
 import sys
 from collections.abc import Mapping
 from typing import Any
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.linalg.ranks import Ranks
+from lrtan_sparse.linalg.ranks import Ranks, launched_as
 from lrtan_sparse.linalg.scipy_engine import ScipyEngine
 from lrtan_sparse.linalg.seam import Engine
 from lrtan_sparse.settings import SolverSettings
@@ -37,6 +38,8 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
                 f"{needs_petsc}. Choose the engine 'petsc', or do without."
             )
         return ScipyEngine()
+    if not needs_petsc and _others_would_have_to_start_petsc():
+        return ScipyEngine()
     try:
         return _petsc_engine(settings, ranks)
     except ImportError as error:
@@ -48,14 +51,30 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
         ) from None
 
 
-def _petsc_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
-    from mpi4py import MPI  # noqa: F401  Starts MPI first, so that it outlives PETSc.
+def _others_would_have_to_start_petsc() -> bool:
+    """Starting PETSc and SLEPc is collective over all processes, in this call or not."""
+    return launched_as()[1] > 1 and "slepc4py.SLEPc" not in sys.modules
 
+
+def _load(module: str) -> None:
+    """A binding for another NumPy raises ValueError, and one without its MPI a RuntimeError."""
+    try:
+        importlib.import_module(module)
+    except (ValueError, RuntimeError, OSError) as error:
+        if hasattr(error, "ierr"):  # PETSc itself was loaded, and refuses its options
+            raise
+        raise ImportError(f"{module} is broken: {' '.join(str(error).split())}") from None
+
+
+def _petsc_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
+    _load("mpi4py.MPI")  # starts MPI first, so that it outlives PETSc
     options, early = settings.petsc_options, {}
     if "petsc4py.PETSc" not in sys.modules:  # some options, such as log_view, only work now
         early = {name: value for name, value in options.items() if not name.startswith("lrtan_")}
     if early:
         _start_petsc(early, ranks)
+    _load("petsc4py.PETSc")
+    _load("slepc4py.SLEPc")
     from lrtan_sparse.linalg.petsc.engine import PetscEngine
     from lrtan_sparse.linalg.petsc.options import keep_process_options
 
@@ -73,6 +92,8 @@ def _start_petsc(options: Mapping[str, str], ranks: Ranks) -> None:
     words = [word for name, value in options.items() for word in (f"-{name}", value) if word]
     try:
         petsc4py.init(["lrtan_sparse", *words])
+    except ValueError as error:
+        raise ImportError(f"petsc4py is broken: {error}") from None
     except RuntimeError:
         if ranks.size > 1:  # the others may be waiting inside PETSc
             raise

@@ -7,9 +7,11 @@ from petsc4py import PETSc
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.exchange import transposed_rows
+from lrtan_sparse.linalg.petsc import mumps
 from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
 from lrtan_sparse.linalg.petsc.options import options_set
-from lrtan_sparse.linalg.seam import Breakdown, Structure
+from lrtan_sparse.linalg.seam import Breakdown, Operator, Structure
 from lrtan_sparse.model import Array
 
 PREFIX = "lrtan_direct_"
@@ -17,9 +19,7 @@ PREFIX = "lrtan_direct_"
 # Where CHOLMOD's fronts are this small, it is faster without BLAS, above all in the solves.
 _DEFAULTS: dict[str, object] = {f"{PREFIX}mat_cholmod_supernodal_switch": 120}
 _WITHOUT_BLAS = 100_000  # unknowns of a 2D mesh, up to which PETSc's own LU keeps up
-_SHORT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # values of MUMPS's INFOG(1)
-_MUMPS_REASONS = {-6: "structurally singular", -10: "singular", -13: "out of memory"}
-_MOST_WORKSPACE = 1_000_000  # ICNTL(14): percent above the analysis's estimate
+_PC_OUT_OF_MEMORY = 3  # PCFailedReason
 
 
 def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
@@ -51,36 +51,53 @@ class PetscFactorization:
         self._workspace: dict[str, object] = {}
         self._matrix: Any = None
         self._ksp: Any = None
+        # SuperLU_DIST has no transposed solve, and PETSc would quietly give the plain one.
+        self._K: Any = None  # so there K is kept,
+        self._of_transpose = False  # and the factors are those of the side last asked for
 
     def factor(self, K: Any) -> None:
+        self._factor(transposed_rows(self._layout, K) if self._of_transpose else K)
+        self._K = K if self._package() == "superlu_dist" else None
+
+    def _factor(self, K: Any) -> None:
         if self._matrix is None:
             self._matrix = PetscMatrix(self._layout, K)
         else:
             self._matrix.update(K)
-        while failure := self._attempt():
-            if self._package() != "mumps" or not self._more_workspace():
-                self.close()
-                raise Breakdown(failure)
-            self._ksp.destroy()  # after an error, PETSc does not call this MUMPS instance again
-            self._ksp = None
-
-    def _attempt(self) -> str:
-        """Factor the stored matrix. Returns the reason of a failure, or nothing."""
         try:
+            failure = self._factor_stored()
+        except PETSc.Error as error:
+            failure = reason_of(error)
+        if failure:
+            self.close()
+            raise Breakdown(failure)
+
+    def _factor_stored(self) -> str:
+        """Returns the reason of a failure, or nothing."""
+        while True:
             if self._ksp is None:
                 self._create()
             self._ksp.setOperators(self._matrix.mat)
             self._ksp.setConvergedReason(0)
             with options_set(_DEFAULTS), options_set(self._workspace, override=True):
                 self._ksp.setUp()
-        except PETSc.Error as error:
-            return reason_of(error)
-        pc = self._ksp.getPC()
-        if self._package() == "mumps" and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
-            return f"MUMPS error {code}, {_MUMPS_REASONS.get(code, 'see INFOG(1) in its manual')}"
-        if self._layout.ranks.all(self._ksp.getConvergedReason() >= 0):
+            if self._package() != "mumps" or not (margin := mumps.wider_margin(self._factors())):
+                return self._mumps_failure() or self._pc_failure()
+            self._workspace = {f"{PREFIX}mat_mumps_icntl_14": margin}
+            self._ksp.destroy()  # after an error, PETSc does not call this MUMPS instance again
+            self._ksp = None
+
+    def _mumps_failure(self) -> str:
+        return mumps.failure(self._factors(), PREFIX) if self._package() == "mumps" else ""
+
+    def _pc_failure(self) -> str:
+        ranks, pc = self._layout.ranks, self._ksp.getPC()
+        if ranks.all(self._ksp.getConvergedReason() >= 0):
             return ""
-        return f"{self._package()} met a zero pivot or ran out of memory"
+        if not hasattr(pc, "getFailedReason"):  # petsc4py 3.18
+            return f"{self._package()} met a zero pivot or ran out of memory"
+        short = _PC_OUT_OF_MEMORY in ranks.gather(pc.getFailedReason())
+        return f"{self._package()} {'ran out of memory' if short else 'met a zero pivot'}"
 
     def _create(self) -> None:
         kind, package = self._choice
@@ -101,36 +118,47 @@ class PetscFactorization:
             ksp.setFromOptions()
         if self._package() == "mumps":
             pc.setFactorSetUpSolverType()
-            mumps = pc.getFactorMatrix()
             # Nested dissection, MUMPS's own choice, only repays its analysis on 3D meshes.
-            mumps.setMumpsIcntl(7, 7 if self._structure.bulky else 2)
+            self._factors().setMumpsIcntl(7, 7 if self._structure.bulky else 2)
 
     def _package(self) -> str | None:
         """The factorisation's package, unless the user's options ask for another kind of solver."""
         pc = self._ksp.getPC()
         return pc.getFactorSolverType() if pc.getType() in ("lu", "cholesky") else None
 
-    def _more_workspace(self) -> bool:
-        mumps = self._ksp.getPC().getFactorMatrix()
-        margin = mumps.getMumpsIcntl(14)
-        if mumps.getMumpsInfog(1) not in _SHORT_OF_WORKSPACE or margin > _MOST_WORKSPACE:
-            return False
-        self._workspace = {f"{PREFIX}mat_mumps_icntl_14": 3 * max(margin, 20)}
-        return True
+    def _factors(self) -> Any:
+        return self._ksp.getPC().getFactorMatrix()
 
     def solve(self, X: Array, transposed: bool) -> Array:
         transposed = transposed and not self._structure.symmetric
+        if (K := self._K) is not None:
+            if transposed != self._of_transpose:
+                self.close()
+                self._of_transpose = transposed
+                self.factor(K)
+            transposed = False
+        try:
+            return self._matrix.invert(self._substitution(X.shape[1], transposed), X)
+        except PETSc.Error as error:
+            raise Breakdown(self._mumps_failure() or reason_of(error)) from None
+
+    def _substitution(self, columns: int, transposed: bool) -> Operator:
         ksp, matrix = self._ksp, self._matrix
-        if X.shape[1] > 1 and not transposed and self._package() and ksp.getType() == "preonly":
-            # petsc4py 3.18 has no KSP.matSolve, and no transposed solve for blocks at all.
-            solve = matrix.at_once(ksp.getPC().getFactorMatrix().matSolve)
-        else:
-            solve = matrix.by_columns(ksp.solveTranspose if transposed else ksp.solve)
-        return matrix.invert(solve, X)
+        # SuperLU_DIST keeps buffers of the first block's width, which later blocks need not have.
+        if (
+            columns > 1
+            and self._package() not in (None, "superlu_dist")
+            and ksp.getType() == "preonly"
+        ):
+            if not transposed:
+                return matrix.at_once(self._factors().matSolve)
+            if hasattr(ksp, "matSolveTranspose"):  # not in petsc4py 3.18
+                return matrix.at_once(ksp.matSolveTranspose)
+        return matrix.by_columns(ksp.solveTranspose if transposed else ksp.solve)
 
     def close(self) -> None:
         if self._ksp is not None:
             self._ksp.destroy()
         if self._matrix is not None:
             self._matrix.close()
-        self._ksp = self._matrix = None
+        self._ksp = self._matrix = self._K = None

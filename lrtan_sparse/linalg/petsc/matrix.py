@@ -19,6 +19,9 @@ from lrtan_sparse.linalg.seam import Operator
 from lrtan_sparse.model import Array
 
 COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
+_NO_MEMORY = 55  # PETSC_ERR_MEM
+# Whatever PETSc's own indices are, MUMPS and MPI count the entries of a block in 32 bits.
+_MOST_ENTRIES = 2**31 - 1
 
 
 def communicator(layout: Layout) -> Any:
@@ -26,7 +29,12 @@ def communicator(layout: Layout) -> Any:
 
 
 def reason_of(error: Any) -> str:
-    """The gist of a PETSc.Error, whose text is a whole stack."""
+    """The gist of a PETSc.Error, whose text is a whole stack.
+
+    A failed allocation becomes a MemoryError, since the other ranks know nothing of it.
+    """
+    if error.ierr == _NO_MEMORY:
+        raise MemoryError("PETSc could not allocate it.") from None
     return f"PETSc error {error.ierr}: {str(error).splitlines()[-1].strip()}"
 
 
@@ -120,16 +128,22 @@ class PetscMatrix:
         """An operator on blocks of PETSc's scalars, from one that maps a dense Mat into another."""
 
         def operator(X: Array) -> Array:
-            Y = np.empty(X.shape, X.dtype, order="F")
-            sizes = (self._sizes, (PETSc.DECIDE, X.shape[1]))
-            with (
-                owned(PETSc.Mat().createDense(sizes, array=X, comm=self._comm)) as given,
-                owned(PETSc.Mat().createDense(sizes, array=Y, comm=self._comm)) as wanted,
-            ):
-                action(given, wanted)
+            X, Y = np.asfortranarray(X), np.empty(X.shape, X.dtype, order="F")
+            step = max(1, _MOST_ENTRIES // self._sizes[1])
+            for first in range(0, X.shape[1], step):
+                with (
+                    owned(self._dense(X[:, first : first + step])) as given,
+                    owned(self._dense(Y[:, first : first + step])) as wanted,
+                ):
+                    action(given, wanted)
             return Y
 
         return operator
+
+    def _dense(self, X: Array) -> Any:
+        """A Mat on the memory of a block that is stored by columns."""
+        sizes = (self._sizes, (PETSc.DECIDE, X.shape[1]))
+        return PETSc.Mat().createDense(sizes, array=X, comm=self._comm)
 
     def close(self) -> None:
         for item in (self._x, self._y, self.mat):

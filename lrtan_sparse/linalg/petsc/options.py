@@ -12,7 +12,7 @@ _READ_AT_EXIT = ("log_", "options_", "malloc_", "memory_", "objects_", "citation
 @contextmanager
 def options_set(values: Mapping[str, object], override: bool = False) -> Iterator[None]:
     """Set options for a while, and then leave the database as it was."""
-    database = PETSc.Options()
+    database, read_before = PETSc.Options(), set(filter(was_read, values))
     before = {name: database.getString(name) for name in values if database.hasName(name)}
     ours = [name for name in values if override or name not in before]
     for name in ours:
@@ -22,10 +22,12 @@ def options_set(values: Mapping[str, object], override: bool = False) -> Iterato
         yield
     finally:
         for name in ours:
+            read = name in before and (name in read_before or was_read(name))
             database.delValue(name)
-        for name in ours:
             if name in before:
                 database.setValue(name, before[name] or None)
+            if read:
+                database.hasName(name)  # which marks it as read again
 
 
 def option_names() -> list[str]:
