@@ -13,7 +13,8 @@ import pytest
 
 from tests import launch
 
-TOOLS = "bash cksum cp dirname env flock grep mkdir mktemp readlink rm sort tee wc"
+TOOLS = "awk bash cksum cp dirname env flock grep mkdir mktemp readlink rm sort tee wc"
+UNSET = "CI", "PETSC_DIR", "PETSC_ARCH", "SLEPC_DIR", "PYTHON", "LRTAN_STACK", "LRTAN_MPIEXEC"
 RECORD = 'echo "${0##*/} $*" >>"$CALLS"\n'
 STAND_INS = {
     "id": 'echo "${USER_ID:-0}"',
@@ -28,10 +29,13 @@ STAND_INS = {
     "apt-get": RECORD + '[[ -z $APT_FAILS ]] && { [[ $1 != install ]] || : >"$CALLS.installed"; }',
     "sudo": RECORD + 'exec "$@"',
     "mpiexec.openmpi": RECORD + 'exit "${STATUS:-0}"',
+    "mpiexec": RECORD + 'echo "$BANNER"',
     "python3": RECORD
     + """
         case $* in
             *"-m venv"*) mkdir -p "${!#}/bin" && cp "$0" "${!#}/bin/python" ;;
+            *find_spec*) [[ -z $UNBOUND ]] ;;
+            *"import numpy"*) echo "numpy<2" ;;
             *"-m pip"*) exit "${PIP_STATUS:-0}" ;;
             *sysconfig*) dirname "$CALLS" ;;
             *) echo "$PWD|${PETSC_DIR:-}|${!#}" && exit "${STATUS:-0}" ;;
@@ -63,7 +67,14 @@ class Machine:
         """Runs a script from outside the checkout. With an answer, its input is a terminal."""
         calls = self.folder / "calls"
         calls.write_text("")
-        env = {"PATH": self.bin, "CALLS": calls, "CI": None, "PETSC_DIR": None} | env
+        env = (
+            {
+                "PATH": self.bin,
+                "CALLS": calls,
+            }
+            | dict.fromkeys(UNSET)
+            | env
+        )
         keyboard, terminal = pty.openpty()
         with open(keyboard, "w") as keys, open(terminal) as screen, open(os.devnull) as nothing:
             print(answer, file=keys, flush=True)
@@ -109,6 +120,86 @@ def test_mpi_gets_only_the_switches_that_apply(machine, ranks, user, switches):
 def test_petsc_options_reach_the_command(machine, ranks):
     assert machine.run("-n", ranks, "c.yaml", "-log_view", "-lrtan_x", "-1").returncode == 0
     assert machine.calls[-1].endswith("-m lrtan_sparse.run c.yaml -log_view -lrtan_x -1")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    ["--info", "--version", "--starter", "--schema", "--quiet c.yaml --set a.b=1 --check"],
+)
+def test_the_commands_flags_reach_it(machine, arguments):
+    assert machine.run(*arguments.split()).returncode == 0
+    assert machine.calls[-1] == f"python -P -m lrtan_sparse.run {arguments}"
+
+
+def test_the_stack_without_petsc_has_its_own_environment_and_no_system_package(machine):
+    done = machine.run("c.yaml", LRTAN_STACK="none", MISSING="openmpi-bin", PETSC_DIR="/opt/petsc")
+    assert done.stdout == f"{machine.folder}||c.yaml\n"
+    assert machine.calls[0] == f"python3 -I -m venv --clear {machine.root}/build/none/venv"
+    assert " numpy>=2 " in machine.called("-m pip")[0]
+    assert not machine.called("apt-get")
+    assert sorted(os.listdir(machine.venv)) == ["base", "bin"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "env", "status", "message"),
+    [
+        ("c.yaml", {"LRTAN_STACK": "real"}, 2, "LRTAN_STACK is 'real'. Choose none, "),
+        ("-n 2 c.yaml", {"LRTAN_STACK": "none"}, 2, "the stack 'none' has no MPI"),
+        ("c.yaml", {"LRTAN_STACK": "own"}, 3, "the stack 'own' needs PETSC_DIR"),
+        ("c.yaml", {"LRTAN_STACK": "own", "PETSC_DIR": "/"}, 3, "petscconf.h is not there"),
+        ("c.yaml", {"LRTAN_STACK": "source", "MISSING": "patchelf", "USER_ID": 1}, 3, "patchelf"),
+    ],
+)
+def test_a_stack_that_cannot_be_had_is_refused(machine, arguments, env, status, message):
+    done = machine.run(*arguments.split(), **env)
+    assert (done.returncode, machine.calls) == (status, [])
+    assert message in done.stderr
+
+
+@pytest.fixture
+def own(machine):
+    """The variables of a PETSc and SLEPc 3.21 that the user has."""
+    include = machine.folder / "module/include"
+    include.mkdir(parents=True)
+    for name in "petsc", "slepc":
+        (include / f"{name}conf.h").touch()
+        (include / f"{name}version.h").write_text(
+            f"#define {name.upper()}_VERSION_MAJOR 3\n#define {name.upper()}_VERSION_MINOR 21\n"
+            f"#define {name.upper()}_VERSION_SUBMINOR 4\n"
+        )
+    return {"LRTAN_STACK": "own", "PETSC_DIR": include.parent, "SLEPC_DIR": include.parent}
+
+
+@pytest.mark.parametrize(
+    ("banner", "switches"),
+    [("HYDRA build details:", "-n 3"), ("mpiexec (Open MPI) 5.0.3", "--quiet -n 3 --allow")],
+)
+def test_the_users_own_stack_is_left_alone(machine, own, banner, switches):
+    machine.run("-n", 3, "c.yaml", BANNER=banner, MISSING="openmpi-bin", **own)
+    (installation,) = machine.called("-m pip")
+    assert " numpy<2 --editable " in installation
+    assert not machine.called("apt-get")
+    assert machine.calls[-1].startswith(f"mpiexec {switches}")
+
+
+def test_missing_bindings_are_built_in_the_version_of_the_users_petsc(machine, own):
+    assert machine.run("c.yaml", UNBOUND=1, **own).returncode == 0
+    built = [call.split()[-1] for call in machine.called(" wheel --verbose ")]
+    assert built == ["mpi4py", "petsc4py==3.21.*", "slepc4py==3.21.*"]
+
+
+def test_checking_a_stack_names_what_is_missing_and_installs_nothing(machine):
+    env = {"LRTAN_STACK": "debian-complex", "MISSING": "python3-petsc4py-complex"}
+    done = machine.run("--check", script="scripts/prepare", **env)
+    assert (done.returncode, machine.calls) == (3, [])
+    assert done.stderr.endswith("install --no-install-recommends python3-petsc4py-complex\n")
+
+
+def test_the_test_script_installs_chromium_and_checks_the_imports(machine):
+    shutil.copy(machine.bin / "python3", machine.venv / "bin/lint-imports")
+    assert machine.run(script="scripts/test", MISSING="chromium").returncode == 0
+    assert machine.called("apt-get install")[0].endswith(" chromium")
+    assert machine.calls[-3:-1] == ["python -m mypy", "lint-imports "]
 
 
 @pytest.mark.parametrize("arguments", ["", "-n", "-n 2", "-n 0 c.yaml", "-n c.yaml"])
