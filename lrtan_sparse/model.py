@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.systems import matrices_of
 
 Array = NDArray[Any]
 
@@ -40,6 +41,9 @@ class Model:
     Each matrix is a NumPy array, a SciPy sparse matrix or an assembled PETSc matrix. E defaults to
     the identity and D to zero. A vector stands for one input as B, and for one output as C.
     PETSc matrices are kept as they are; `reduce` checks their entries and never changes them.
+
+    `Model(system)` takes a continuous-time system of python-control, scipy.signal or pyMOR, or
+    anything else that has the attributes A, B, C and D.
     """
 
     A: Any = None
@@ -52,8 +56,12 @@ class Model:
     damping: Any = None
     Cv: Any = None
 
-    def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
-        self._take({"A": A, "B": B, "C": C} | ({} if E is None else {"E": E}), D)
+    def __init__(self, A: Any, B: Any = None, C: Any = None, D: Any = None, E: Any = None) -> None:
+        if all(M is None for M in (B, C, D, E)):
+            matrices = matrices_of(A)
+            vars(self).update(vars((Model.second_order if "K" in matrices else Model)(**matrices)))
+        else:
+            self._take({"A": A, "B": B, "C": C} | ({} if E is None else {"E": E}), D)
 
     @classmethod
     def second_order(

@@ -1,0 +1,94 @@
+"""The matrices of other libraries' systems: python-control, scipy.signal and pyMOR.
+
+A system is known by its attributes, so that no library is imported unless its system is given.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+
+_SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
+
+
+def matrices_of(system: Any) -> dict[str, Any]:
+    """By their names in `Model` or, if there is a K, in `Model.second_order`."""
+    for name in "dt", "sampling_time":
+        if step := getattr(system, name, None):
+            raise InputError(
+                f"This system is discrete in time ({name} = {step}), but only continuous ones can "
+                "be reduced. Convert it first."
+            )
+    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(system).__mro__}
+    if ("pymor", "Model") in classes:
+        return _of_pymor(system, {name for _, name in classes})
+    if ("lrtan_sparse", "Model") in classes and system.K is not None:
+        matrices = {name: getattr(system, name) for name in _SECOND_ORDER}
+        is_rayleigh = isinstance(system.damping, tuple)
+        return matrices | ({"damping": system.damping._asdict()} if is_rayleigh else {})
+    if all(hasattr(system, name) for name in "ABCD"):
+        return {name: getattr(system, name, None) for name in "ABCDE"}
+    if ("control", "TransferFunction") in classes:
+        return _realised(system.num, system.den)
+    if ("scipy", "ZerosPolesGain") in classes:
+        return _realised([[system.gain * np.poly(system.zeros)]], [[np.poly(system.poles)]])
+    if ("scipy", "TransferFunction") in classes:
+        rows = np.atleast_2d(system.num)
+        return _realised([[row] for row in rows], [[system.den]] * len(rows))
+    raise InputError(
+        "Model takes A, B and C, or one linear system of python-control, scipy.signal or pyMOR, "
+        f"but got only a {type(system).__name__}. To read files, use load_model."
+    )
+
+
+def _of_pymor(system: Any, classes: set[str]) -> dict[str, Any]:
+    from pymor.algorithms.to_matrix import to_matrix
+
+    if "SecondOrderModel" in classes:
+        names = dict(zip(_SECOND_ORDER, ("M", "K", "E", "B", "Cp", "Cv", "D"), strict=True))
+    elif "LTIModel" in classes:
+        is_standard = type(system.E).__name__ == "IdentityOperator"
+        names = {name: name for name in ("ABCD" if is_standard else "ABCDE")}
+    else:  # delays and bilinear terms would be lost
+        raise InputError(
+            f"Of pyMOR's models, Model takes an LTIModel or a SecondOrderModel, but this is a "
+            f"{type(system).__name__}."
+        )
+    operators = {ours: getattr(system, theirs) for ours, theirs in names.items()}
+    if any(operator.parametric for operator in operators.values()):
+        raise InputError(
+            f"This model depends on the parameters {', '.join(system.parameters)}. "
+            "Give them values first, as in Model(*system.to_matrices(mu=mu)) for an LTIModel."
+        )
+    try:
+        return {name: to_matrix(operator) for name, operator in operators.items()}
+    except NotImplementedError as error:  # as is pyMOR's error for an operator without a rule
+        raise InputError(f"An operator of this model has no matrix: {error}") from None
+
+
+def _realised(numerators: Any, denominators: Any) -> dict[str, Any]:
+    """A companion form for each entry of a transfer function, side by side."""
+    D = np.zeros((len(numerators), len(numerators[0])), complex)
+    blocks, B, C = [], [], []
+    for row, column in np.ndindex(D.shape):
+        top, bottom = (
+            np.trim_zeros(np.atleast_1d(part[row][column]), "f")
+            for part in (numerators, denominators)
+        )
+        if len(top) > len(bottom):
+            raise InputError(
+                f"The transfer function from input {column + 1} to output {row + 1} is improper. "
+                "Give it as matrices, with a singular E."
+            )
+        top, bottom = np.r_[np.zeros(len(bottom) - len(top)), top] / bottom[0], bottom / bottom[0]
+        D[row, column], n = top[0], len(bottom) - 1
+        if (rest := top[1:] - top[0] * bottom[1:]).any():
+            blocks.append(np.vstack([-bottom[1:], np.eye(n - 1, n)]))
+            B.append(np.outer(np.eye(n)[0], np.eye(D.shape[1])[column]))
+            C.append(np.outer(np.eye(len(D))[row], rest))
+    if not blocks:
+        raise InputError("This transfer function is constant, so there is nothing to reduce.")
+    A = sp.block_diag([sp.csr_array(block) for block in blocks])
+    return {"A": A, "B": np.vstack(B), "C": np.hstack(C), "D": D}
