@@ -113,7 +113,7 @@ def test_a_run_keeps_the_contract(job, python, ranks, tmp_path):
 
 BAD_INPUT = {
     "missing file": (CONFIG.replace("model.mat", "no.mat"), {}, "no.mat: cannot read this file"),
-    "wrong shape": (CONFIG, {"B": MODEL["B"].T}, "model.mat: B has 2 rows, but A has 20"),
+    "wrong shape": (CONFIG, {"B": MODEL["B"][:2]}, "model.mat: B has 2 rows, but A has 20"),
     "NaN": (CONFIG, {"C": np.full((1, N), np.nan)}, "model.mat: C holds NaN in row 1, column 1"),
     "misspelt key": (CONFIG.replace("order", "ordr"), {}, "c.yaml: reduction: .* mean 'order'"),
     "refused value": (CONFIG + "checkpoint: often", {}, "c.yaml: checkpoint: "),

@@ -1,9 +1,10 @@
 """MAT-files of version 5, which MATLAB's `save` writes with -v6 and -v7.
 
 SciPy's reader trusts the type codes in a file, so that one damaged byte can crash the process.
-This one follows MathWorks' "MAT-File Format" for dense and sparse matrices, and skips the rest.
+This one follows MathWorks' "MAT-File Format" for matrices and structs, and skips the rest.
 """
 
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -11,9 +12,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.sparse as sp
 
-from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.entries import by_columns
+from lrtan_sparse.formats.kinds import DEEPEST, MATRIX, OBJECT, STRUCT, not_a_matrix
+from lrtan_sparse.formats.memory import check_room
+from lrtan_sparse.formats.packing import opened
 from lrtan_sparse.model import Array
 
 _HEADER = 128
@@ -25,8 +28,8 @@ _NUMBERS |= {12: "i8", 13: "u8", 16: "u1"}
 _DOUBLE, _VARIABLE, _COMPRESSED = 9, 14, 15
 
 # Classes and flags of variables.
-_SPARSE, _DENSE, _OPAQUE = 5, range(6, 16), 17
-_OTHERS = {1: "a cell array", 2: "a struct", 4: "text", 16: "a function"}
+_STRUCT, _SPARSE, _DENSE, _OPAQUE = 2, 5, range(6, 16), 17
+_OTHERS = {1: "a cell array", 2: "an array of structs", 4: "text", 16: "a function"}
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
 
@@ -35,16 +38,31 @@ def recognises(head: bytes) -> bool:
 
 
 def names(path: Path) -> list[str]:
-    with path.open("rb") as file:
+    with opened(path) as file:
         return [name for name, _ in _directory(file, _byte_order(file)) if name]
 
 
+def kinds(path: Path) -> dict[str, str]:
+    """What each variable is, with the fields of structs as in `sys.A`."""
+    found: dict[str, str] = {}
+    with opened(path) as file:
+        order = _byte_order(file)
+        for name, position in dict(_directory(file, order)).items():
+            variable = _at(file, position, order, whole=False)
+            if variable.kind == STRUCT:
+                variable = _at(file, position, order, whole=True)
+            found |= {key: one.kind for key, one in variable.tree(name) if name}
+    return found
+
+
 def read(path: Path, name: str) -> Any:
-    with path.open("rb") as file:
+    with opened(path) as file:
         order = _byte_order(file)
         # As in MATLAB, the last variable of a name counts.
-        file.seek(dict(_directory(file, order))[name])
-        return _Variable(file, order, whole=True).matrix()
+        positions = dict(_directory(file, order))
+        top = max((key for key in positions if f"{name}.".startswith(f"{key}.")), key=len)
+        tree = _at(file, positions[top], order, whole=True).tree(top)
+        return next(variable for key, variable in tree if key == name).matrix()
 
 
 def _byte_order(file: BinaryIO) -> str:
@@ -59,56 +77,76 @@ def _directory(file: BinaryIO, order: str) -> Iterator[tuple[str, int]]:
         size = struct.unpack(order + "4xI", file.read(8).ljust(8))[0]
         if position + 8 + size > end:
             raise ValueError(f"it ends after {end} bytes, within a variable")
-        file.seek(position)
-        yield _Variable(file, order, whole=False).name, position
+        yield _at(file, position, order, whole=False).name, position
         position += 8 + size
 
 
-class _Variable:
-    """The variable at the file's position, which is a row of data elements."""
+def _at(file: BinaryIO, position: int, order: str, whole: bool) -> "_Variable":
+    file.seek(position)
+    kind, size = struct.unpack(order + "II", file.read(8))
+    check_room(2 * size * whole, "one of its variables")
+    data = memoryview(file.read(size if whole else min(size, _ENOUGH_FOR_A_NAME)))
+    if kind == _COMPRESSED:
+        data = memoryview(_inflate(data, order, whole))
+        kind, data = int(np.frombuffer(data, order + "u4", 1)[0]), data[8:]
+    if kind != _VARIABLE:
+        raise ValueError(f"a variable has the unknown type {kind}")
+    return _Variable(data, order)
 
-    def __init__(self, file: BinaryIO, order: str, whole: bool) -> None:
-        kind, size = struct.unpack(order + "II", file.read(8))
-        data = memoryview(file.read(size if whole else min(size, _ENOUGH_FOR_A_NAME)))
-        if kind == _COMPRESSED:
-            data = memoryview(_inflate(data, whole))
-            kind, data = int(np.frombuffer(data, order + "u4", 1)[0]), data[8:]
-        if kind != _VARIABLE:
-            raise ValueError(f"a variable has the unknown type {kind}")
+
+class _Variable:
+    """A variable or a field of a struct, which is a row of data elements."""
+
+    def __init__(self, data: memoryview, order: str) -> None:
         self._rest, self._order = data, order
+        if not len(data):  # a field that was never set, which is []
+            self._flags, self._class, self.name = 0, _DENSE[0], ""
+            self._shape: tuple[int, ...] = (0, 0)
+            self._rest = memoryview(struct.pack(order + "II", _DOUBLE, 0))
+            return
         self._flags = int.from_bytes(self._element()[1][:4], "little" if order == "<" else "big")
         self._class = self._flags & 0xFF
         self._shape = () if self._class == _OPAQUE else tuple(self._integers().tolist())
         self.name = bytes(self._element()[1]).decode("ascii")
 
+    @property
+    def kind(self) -> str:
+        if self._class == _SPARSE or self._class in _DENSE:
+            return MATRIX
+        is_struct = self._class == _STRUCT and math.prod(self._shape) == 1
+        return STRUCT if is_struct else _OTHERS.get(self._class, OBJECT)
+
+    def tree(self, name: str) -> Iterator[tuple[str, "_Variable"]]:
+        """This variable under a name, and then its fields at every depth."""
+        self.name = name
+        yield name, self
+        if self.kind != STRUCT or name.count(".") >= DEEPEST:
+            return
+        width, names = int(self._integers().sum()), bytes(self._element()[1])
+        for start in range(0, len(names), max(width, 1)):
+            field = names[start : start + width].partition(b"\0")[0].decode("ascii")
+            kind, data = self._element()
+            if kind != _VARIABLE:
+                raise ValueError(f"a field of {name} has the unknown type {kind}")
+            yield from _Variable(data, self._order).tree(f"{name}.{field}")
+
     def matrix(self) -> Any:
+        if self.kind != MATRIX:
+            raise not_a_matrix(self.name, self.kind)
         if self._class == _SPARSE:
             return self._sparse()
-        if self._class not in _DENSE:
-            raise InputError(
-                f"the variable {self.name} is {_OTHERS.get(self._class, 'an object')}, not a "
-                "matrix of numbers. Save each matrix as a variable of its own."
-            )
         return self._values().reshape(self._shape, order="F")
 
     def _sparse(self) -> Any:
         rows, starts = self._integers(), self._integers()
-        if len(self._shape) != 2 or len(starts) != self._shape[1] + 1:
-            raise ValueError(f"the columns of {self.name} do not fit its size")
-        # The file may hold spare room beyond the entries.
-        rows = rows[: starts[-1]]
-        if starts[0] or (np.diff(starts) < 0).any() or len(rows) != starts[-1]:
-            raise ValueError(f"the columns of {self.name} are out of order")
-        if (rows >= self._shape[0]).any():
-            raise ValueError(f"{self.name} has an entry outside its {self._shape[0]} rows")
         if self._flags & _LOGICAL:
             kind, data = self._element()
             # MATLAB writes one byte for each entry, but labels them as doubles.
-            are_doubles = kind == _DOUBLE and len(data) >= 8 * len(rows)
+            are_doubles = kind == _DOUBLE and len(data) >= 8 * int(starts.max(initial=0))
             values = np.frombuffer(data, self._order + "f8" if are_doubles else "u1")
         else:
             values = self._values()
-        return sp.csc_array((values[: len(rows)], rows, starts), self._shape)
+        return by_columns(self.name, values, rows, starts, self._shape)
 
     def _values(self) -> Array:
         real = self._numbers()
@@ -144,10 +182,18 @@ class _Variable:
         return kind, room[:size]
 
 
-def _inflate(data: memoryview, whole: bool) -> bytes:
+def _inflate(data: memoryview, order: str, whole: bool) -> bytes:
     try:
-        if whole:  # this also verifies the checksum
-            return zlib.decompress(data)
-        return zlib.decompressobj().decompress(data, _ENOUGH_FOR_A_NAME)
+        start = zlib.decompressobj().decompress(data[:_ENOUGH_FOR_A_NAME], _ENOUGH_FOR_A_NAME)
+        if not whole:
+            return start
+        # No more is unpacked than the variable says that it holds, with its padding.
+        size = struct.unpack(order + "4xI", start[:8].ljust(8))[0] + 16
+        check_room(2 * size, "one of its variables")
+        unpacker = zlib.decompressobj()
+        unpacked = unpacker.decompress(data, size)
+        if not unpacker.eof:  # at the end, the checksum is verified
+            raise zlib.error
+        return unpacked
     except zlib.error:
         raise ValueError("a compressed variable cannot be unpacked") from None

@@ -1,14 +1,19 @@
 """Reading a model on several ranks. Of a PETSc binary file, each rank reads only its own rows."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from lrtan_sparse.formats.load import File, Sources, load_model
+from lrtan_sparse.formats.file import File
+from lrtan_sparse.formats.load import model_of
 from lrtan_sparse.formats.petsc_binary import Stored
+from lrtan_sparse.formats.ports import is_turned
 from lrtan_sparse.formats.settings import FileSettings
+from lrtan_sparse.formats.sources import Sources
+from lrtan_sparse.formats.triangle import warn_of_triangle
 from lrtan_sparse.linalg.blocks import Layout, own_rows
 from lrtan_sparse.linalg.distribute import dealt, share_from_root
 from lrtan_sparse.linalg.exchange import transposed_rows
@@ -17,9 +22,7 @@ from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.model import (
     OUTPUTS,
     SQUARE,
-    as_matrix,
     check_finite,
-    check_shapes,
     checked_entries,
     feedthrough,
     rayleigh,
@@ -28,50 +31,57 @@ from lrtan_sparse.model import (
 
 def load_share(settings: FileSettings, ranks: Ranks) -> Share:
     """This rank's rows of the model that `load_model` would read. Collective."""
-    paths, damping = settings.paths, settings.rayleigh
-    if ranks.size == 1 or not (headers := ranks.on_root(lambda: _headers(Sources(paths, damping)))):
-        arguments: dict[str, Any] = {"damping": damping, **paths}
-        return share_from_root(lambda: load_model(**arguments), ranks)
-    sources = ranks.on_root(lambda: Sources(paths, damping))
+    damping = settings.rayleigh
+    sources = ranks.on_root(lambda: Sources(settings.paths, settings.picks, damping))
+    if ranks.size == 1 or not (headers := ranks.on_root(lambda: _headers(sources))):
+        return share_from_root(lambda: model_of(sources, damping), ranks)
     whole: Any = ranks.agree(lambda: _the_rest(sources, headers) if ranks.rank == 0 else {})
     n, D, others = ranks.on_root(lambda: (whole.pop("n"), whole.pop("D"), list(whole)))
     mine = own_rows(n, ranks.rank, ranks.size)
     with sources.blamed():
         rows = {
-            name: _read_rows(name, sources.files[name], stored, mine, ranks)
+            name: _read_rows(name, sources.files[name], stored, n, ranks)
             for name, stored in headers.items()
         }
     for name in others:
         M = whole.pop(name, None)
         rows[name] = dealt(M.T if name in OUTPUTS and ranks.rank == 0 else M, n, ranks)
+    for name in filter(rows.__contains__, SQUARE):
+        warn_of_triangle(sources.files[name].path, name, rows[name], mine.start, ranks)
+    rows |= {name: rows["B"].copy() for name in sources.transposes_of_b}
     return Share.of(rows, D, mine.start, None if damping is None else rayleigh(damping))
 
 
 def _headers(sources: Sources) -> dict[str, Stored]:
-    """Those of the large matrices that lie in PETSc binary files."""
+    """Those of the large matrices that lie in PETSc binary files, unless these are packed."""
     headers = {name: file.header() for name, file in sources.files.items() if name != "D"}
     # An empty E stands for the identity, and any other empty matrix is refused on rank 0.
-    return {name: stored for name, stored in headers.items() if stored and 0 not in stored.shape}
+    return {
+        name: stored
+        for name, stored in headers.items()
+        if stored and 0 not in stored.shape and isinstance(stored.source, Path)
+    }
+
+
+def _shape(name: str, stored: Stored) -> tuple[int, int]:
+    """A Vec is a column as B, and a row otherwise."""
+    return stored.shape[::-1] if stored.is_vector and name != "B" else stored.shape
 
 
 def _the_rest(sources: Sources, headers: Mapping[str, Stored]) -> dict[str, Any]:
     """The other matrices, checked as `Model` would, and under "n" the number of states."""
-    matrices = sources.read([name for name in sources.files if name not in headers])
+    matrices, sizes = sources.read({name: _shape(name, one) for name, one in headers.items()})
     D = matrices.pop("D", None)
     with sources.blamed():
-        matrices = {name: as_matrix(name, M) for name, M in matrices.items()}
-        shapes = {name: M.shape for name, M in matrices.items()}
-        for name, stored in headers.items():
-            shapes[name] = stored.shape[::-1] if stored.is_vector and name != "B" else stored.shape
-        channels = check_shapes(shapes)
         matrices = {name: checked_entries(name, M) for name, M in matrices.items()}
-        D = feedthrough(D, *channels)
+        D = feedthrough(D, sizes.outputs, sizes.inputs)
     sources.log_remarks()
-    return matrices | {"n": shapes["B"][0], "D": D}
+    return matrices | {"n": sizes.states, "D": D}
 
 
-def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Ranks) -> Any:
-    """The rows of A, E, B or Cᵀ that belong to some states."""
+def _read_rows(name: str, file: File, stored: Stored, n: int, ranks: Ranks) -> Any:
+    """This rank's rows of A, E, B or Cᵀ, of the n that there are."""
+    is_transposed = _shape(name, stored) != stored.shape or is_turned(name, stored.shape, n)
     rows = own_rows(stored.shape[0], ranks.rank, ranks.size)
 
     def row_lengths() -> Any:
@@ -88,7 +98,7 @@ def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Rank
         if sp.issparse(M) or name in SQUARE:
             M = sp.csr_array(M)
             M.sum_duplicates()
-        if name in OUTPUTS and stored.is_vector:
+        if is_transposed:
             check_finite(name, M.T, first_column=rows.start)
         else:
             check_finite(name, M, first_row=rows.start)
@@ -97,6 +107,6 @@ def _read_rows(name: str, file: File, stored: Stored, states: range, ranks: Rank
     M = ranks.agree(checked_rows)
     if np.iscomplexobj(M) and ranks.all(not (M.data if sp.issparse(M) else M).imag.any()):
         M = M.real.copy()
-    if name in OUTPUTS and not stored.is_vector:
-        return transposed_rows(Layout.of(ranks, len(states)), M)
+    if (name in OUTPUTS) != is_transposed:  # the file has a column for each state
+        return transposed_rows(Layout.of(ranks, len(own_rows(n, ranks.rank, ranks.size))), M)
     return M

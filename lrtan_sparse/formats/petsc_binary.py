@@ -5,7 +5,6 @@ of rows, columns and entries, then the length of each row, the column of each en
 A dense Mat has −1 for the number of entries, and then only its values, row by row.
 """
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.memory import check_room
+from lrtan_sparse.formats.packing import content, is_packed
 from lrtan_sparse.model import Array
 
 _VEC, _MAT = 1211214, 1211216
@@ -31,6 +32,7 @@ def names(path: Path) -> list[str]:
 
 def read(path: Path, name: str) -> Any:
     stored = Stored.at(path)
+    check_room(16 * stored.entries, f"its {stored.entries} entries")
     lengths = stored.row_lengths(range(stored.shape[0]))
     stored.check_total(int(lengths.sum()))
     M = stored.rows(lengths, 0)
@@ -41,7 +43,7 @@ def read(path: Path, name: str) -> Any:
 class Stored:
     """The first object of a file, which is the one that MatLoad or VecLoad would read."""
 
-    path: Path
+    source: Path | bytes  # the content itself, if the file is packed
     shape: tuple[int, int]  # a Vec is one column
     entries: int
     is_vector: bool
@@ -54,17 +56,20 @@ class Stored:
     @classmethod
     def at(cls, path: Path) -> "Stored":
         """Reads only the header, and holds it against the size of the file."""
-        with path.open("rb") as file:
-            size = _index_size(file.read(8)) or 4
-            index, end = f">i{size}", file.seek(0, os.SEEK_END)
-        kind, rows = _numbers(path, index, 0, 2).tolist()
+        source = content(path) if is_packed(path) else path
+        end = _length(source)
+        size = _index_size(_numbers(source, "u1", 0, min(8, end)).tobytes()) or 4
+        index = f">i{size}"
+        kind, rows = _numbers(source, index, 0, 2).tolist()
         if kind not in (_MAT, _VEC):
             raise InputError("this PETSc binary file starts with neither a Mat nor a Vec.")
         columns, count = (
-            _numbers(path, index, 2 * size, 2).tolist() if kind == _MAT else (1, _DENSE)
+            _numbers(source, index, 2 * size, 2).tolist() if kind == _MAT else (1, _DENSE)
         )
         if min(rows, columns, count + 1) < 0:
             raise ValueError("its header holds a negative size")
+        if not columns and rows > 2**24:  # no values bound the size of such a Mat
+            raise ValueError(f"it has {end} bytes, too few for {rows} rows")
         is_sparse = count != _DENSE
         entries = count if is_sparse else rows * columns
         start = size * ((4 if kind == _MAT else 2) + is_sparse * (rows + entries))
@@ -72,10 +77,10 @@ class Stored:
         for scalar in ">f8", ">c16":
             stop = start + entries * np.dtype(scalar).itemsize
             if stop == end or (
-                stop + size <= end and int(_numbers(path, index, stop, 1)[0]) in _CLASS_IDS
+                stop + size <= end and int(_numbers(source, index, stop, 1)[0]) in _CLASS_IDS
             ):
                 flags = kind == _VEC, is_sparse, stop == end
-                return cls(path, (rows, columns), entries, *flags, index, scalar, start)
+                return cls(source, (rows, columns), entries, *flags, index, scalar, start)
         raise ValueError(
             f"it has {end} bytes, but {rows} rows with {entries} entries in double precision take "
             f"{start + 8 * entries}, or {start + 16 * entries} if they are complex"
@@ -98,7 +103,7 @@ class Stored:
         """The rows of these lengths that follow the first `before` entries."""
         count, shape = int(lengths.sum()), (len(lengths), self.shape[1])
         start = self.values_at + before * np.dtype(self.scalar).itemsize
-        values = _numbers(self.path, self.scalar, start, count)
+        values = _numbers(self.source, self.scalar, start, count)
         if not self.is_sparse:
             return values.reshape(shape)
         columns = self._indices(self.shape[0] + before, count)
@@ -110,7 +115,7 @@ class Stored:
 
     def _indices(self, first: int, count: int) -> Array:
         """Some of the integers between the header and the values."""
-        return _numbers(self.path, self.index, (4 + first) * np.dtype(self.index).itemsize, count)
+        return _numbers(self.source, self.index, (4 + first) * np.dtype(self.index).itemsize, count)
 
 
 def _index_size(head: bytes) -> int | None:
@@ -118,11 +123,18 @@ def _index_size(head: bytes) -> int | None:
     return next((n for n in (4, 8) if int.from_bytes(head[:n], "big") in _CLASS_IDS), None)
 
 
-def _numbers(path: Path, kind: str, position: int, count: int) -> Array:
+def _length(source: Path | bytes) -> int:
+    return source.stat().st_size if isinstance(source, Path) else len(source)
+
+
+def _numbers(source: Path | bytes, kind: str, position: int, count: int) -> Array:
     """Numbers from the file, in this machine's byte order."""
-    numbers = np.fromfile(path, kind, count, offset=position)
-    if len(numbers) < count:
-        raise ValueError(f"it ends after {path.stat().st_size} bytes")
+    if position + count * np.dtype(kind).itemsize > _length(source):
+        raise ValueError(f"it ends after {_length(source)} bytes")
+    if isinstance(source, Path):
+        numbers = np.fromfile(source, kind, count, offset=position)
+    else:
+        numbers = np.frombuffer(source, kind, count, position).copy()
     if numbers.dtype.isnative:
         return numbers
     return numbers.byteswap(inplace=True).view(numbers.dtype.newbyteorder())

@@ -1,14 +1,18 @@
 """The `model` section of a config that names files of matrices."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pydantic
-from pydantic import Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from lrtan_sparse.formats.load import check_paths
-from lrtan_sparse.schema import ConfigPath, Number, Section
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.schema import ConfigPath, Number, Section, Whole
+
+FIRST_ORDER = ("A", "B", "C", "D", "E")
+SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
 
 
 class Coefficients(Section):
@@ -18,19 +22,101 @@ class Coefficients(Section):
     stiffness: Annotated[Number, Field(ge=0)] = Field(0.0, description="The factor of K, in s.")
 
 
+class NodeDof(Section):
+    """An unknown as Abaqus or Ansys names it."""
+
+    node: Annotated[Whole, Field(gt=-(2**40), lt=2**40)] = Field(description="The node's number.")
+    dof: Annotated[
+        Annotated[Whole, Tag("<number>")] | Annotated[str, Tag("<name>")],
+        Discriminator(lambda dof: "<name>" if isinstance(dof, str) else "<number>"),
+    ] = Field(description="The degree of freedom: 3 for Abaqus, or UZ for Ansys.")
+
+
+def _from_one(number: int) -> int:
+    if number < 1:
+        raise ValueError(f"unknowns are counted from 1, but found {number}")
+    return number
+
+
+def _some(unknowns: Any) -> list[Any]:
+    unknowns = unknowns.tolist() if isinstance(unknowns, np.ndarray) else unknowns
+    if not isinstance(unknowns, list | tuple | range) or not unknowns:
+        raise ValueError(f"expected a list such as [1, 7], but found {unknowns!r}")
+    return list(unknowns)
+
+
+_Counted = Annotated[Whole, AfterValidator(_from_one), Field(json_schema_extra={"minimum": 1})]
+_Unknown = Annotated[
+    Annotated[_Counted, Tag("<number>")] | Annotated[NodeDof, Tag("<node>")],
+    Discriminator(lambda one: "<node>" if isinstance(one, Mapping | NodeDof) else "<number>"),
+]
+
+
+class Unknowns(Section):
+    """One input or output at each of some unknowns."""
+
+    refused = {"transpose": "It stands alone, under C or Cv."}  # noqa: RUF012
+
+    unknowns: Annotated[tuple[_Unknown, ...], BeforeValidator(_some)] = Field(
+        description="Each is a row of the matrices, counted from 1, or else a node and a dof.",
+        json_schema_extra={"minItems": 1},
+    )
+
+
+class Transposed(Section):
+    """Outputs where the inputs act."""
+
+    transpose: Literal["B"] = Field(description="The matrix whose transpose this is.")
+
+
+def _no_list(value: Any) -> Any:
+    if isinstance(value, list):
+        raise ValueError("expected a path, or unknowns counted from 1 as in {unknowns: [1, 7]}")
+    return value
+
+
+def _kind_of_input(value: Any) -> str:
+    return "<unknowns>" if isinstance(value, Mapping | Unknowns) else "<path>"
+
+
+def _kind_of_output(value: Any) -> str:
+    has_key = isinstance(value, Mapping) and any(str(key).startswith("tr") for key in value)
+    return "<transposed>" if has_key or isinstance(value, Transposed) else _kind_of_input(value)
+
+
+_Path = Annotated[ConfigPath, BeforeValidator(_no_list), Tag("<path>")]
+_Picked = Annotated[Unknowns, Tag("<unknowns>")]
+Inputs = Annotated[_Path | _Picked, Discriminator(_kind_of_input)]
+Outputs = Annotated[
+    _Path | _Picked | Annotated[Transposed, Tag("<transposed>")], Discriminator(_kind_of_output)
+]
 Damping = Annotated[
     Annotated[ConfigPath, Tag("<path>")] | Annotated[Coefficients, Tag("<rayleigh>")],
     Discriminator(lambda v: "<rayleigh>" if isinstance(v, Mapping | Coefficients) else "<path>"),
 ]
 
 
+class _Ports(Section):
+    B: Inputs | None = None
+    C: Outputs | None = None
+    Cv: Outputs | None = None
+
+
 class FileSettings(Section):
     """A model from one file, or from a file for each matrix."""
 
-    file: ConfigPath | None = Field(None, description="One file that holds all the matrices.")
+    file: ConfigPath | None = Field(
+        None, description="One file with all the matrices, or the folder or stem of their files."
+    )
     A: ConfigPath | None = Field(None, description="The file of A in E x' = A x + B u.")
-    B: ConfigPath | None = Field(None, description="The file of B, with a column for each input.")
-    C: ConfigPath | None = Field(None, description="The file of C, with a row for each output.")
+    B: Inputs | None = Field(
+        None, description="The file of B, with a column for each input, or the unknowns to drive."
+    )
+    C: Outputs | None = Field(
+        None,
+        description="The file of C, with a row for each output, or the unknowns to observe, "
+        "or {transpose: B}.",
+    )
     D: ConfigPath | None = Field(None, description="The file of the feedthrough. Default: zero.")
     E: ConfigPath | None = Field(None, description="The file of E. Default: the identity.")
     M: ConfigPath | None = Field(None, description="The file of a structure's mass matrix.")
@@ -38,11 +124,15 @@ class FileSettings(Section):
     damping: Damping | None = Field(
         None, description="The file of the damping matrix, or Rayleigh's coefficients."
     )
-    Cv: ConfigPath | None = Field(None, description="Like C, for outputs of velocity.")
+    Cv: Outputs | None = Field(None, description="Like C, for a structure's outputs of velocity.")
 
     @property
     def paths(self) -> dict[str, Path]:
         return {key: path for key, path in self if isinstance(path, Path)}
+
+    @property
+    def picks(self) -> dict[str, Unknowns | Transposed]:
+        return {key: pick for key, pick in self if isinstance(pick, Unknowns | Transposed)}
 
     @property
     def rayleigh(self) -> dict[str, float] | None:
@@ -50,5 +140,36 @@ class FileSettings(Section):
 
     @pydantic.model_validator(mode="after")
     def _one_model(self) -> Self:
-        check_paths([*self.paths, *(["rayleigh"] if self.rayleigh else [])])
+        check_keys(self.paths, self.picks, self.rayleigh is not None)
         return self
+
+
+def picks_of(given: Mapping[str, Any]) -> dict[str, Unknowns | Transposed]:
+    """From the plain data under B, C and Cv."""
+    return {key: pick for key, pick in _Ports.parse(given) if pick is not None}
+
+
+def check_keys(paths: Collection[str], picks: Collection[str], has_rayleigh: bool) -> None:
+    """Refuse a set of keys that names no model, or more than one."""
+    if "file" in paths:
+        if others := [key for key in paths if key != "file"]:
+            raise InputError(
+                f"give either 'file' or paths for {', '.join(others)}, but not both. "
+                "The same file may be the path of several matrices."
+            )
+        return
+    names = [*paths, *picks, *(["damping"] if has_rayleigh else [])]
+    second = [name for name in names if name not in FIRST_ORDER]
+    if second and (first := [name for name in names if name not in SECOND_ORDER]):
+        raise InputError(
+            f"{first[0]} belongs to a model of first order, and {second[0]} to one of second "
+            "order. Give A with its mass matrix as E, or else M, K and damping."
+        )
+    needed = ("M", "K", "B", "Cv" if "Cv" in names else "C") if second else ("A", "B", "C")
+    if missing := [name for name in needed if name not in names]:
+        wanted = f"{', '.join(needed[:-1])} and {needed[-1]}"
+        remedy = {"B": " It may be {unknowns: [1, 7]}.", "C": " It may be {transpose: B}."}
+        raise InputError(
+            f"give 'file', or paths for {wanted}: {missing[0]} is missing."
+            + remedy.get(missing[0], "")
+        )

@@ -1,12 +1,16 @@
 """Text as people save it: with a byte-order mark, in UTF-16, with any line ends."""
 
 import codecs
+import re
+from pathlib import Path
+from typing import NoReturn
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.progress import log
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_DIGITS_AND_SIGNS = bytes.maketrans(b"123456789-", b"000000000+")
 
 
 def decoded(data: bytes) -> str:
@@ -71,3 +75,31 @@ def _wide_encoding(data: bytes) -> str | None:
 def line_at(text: bytes, place: int) -> int:
     """The number of the line that holds a byte."""
     return text.count(b"\n", 0, place) + 1
+
+
+def refuse_line(number: int, line: bytes, reason: str) -> NoReturn:
+    shown = b" ".join(line[:999].split()).decode(errors="replace")[:80]
+    raise InputError(f"line {number} is {shown!r}: {reason}")
+
+
+def has_open_end(text: bytes) -> bool:
+    """Whether the last line has no end. Refuses it if its number is visibly cut short."""
+    if text[-1:].isspace():
+        return False
+    *others, last = re.split(rb"[\s,;]+", text[-4096:].translate(_DIGITS_AND_SIGNS))
+    # A program that writes exponents gives every number the same form.
+    forms = [word.lstrip(b"+") for word in others[1:] if word.strip(b"0+")][-20:]
+    is_regular = len(forms) > 2 and len(set(forms)) == 1
+    form, last = forms[0] if is_regular else b"", last.lstrip(b"+")
+    if re.fullmatch(rb"0?\.0+[eEdD]\+0+", form) and form.startswith(last) and form != last != b"":
+        refuse_line(
+            line_at(text, len(text)),
+            text.rpartition(b"\n")[2],
+            "the file seems cut short within this number. If it is whole, end the line.",
+        )
+    return True
+
+
+def warn_of_open_end(path: Path, text: bytes) -> None:
+    if has_open_end(text):
+        log.warning("%s: the last line has no end. Check that its number is not cut short.", path)

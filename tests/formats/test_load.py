@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lrtan_sparse import InputError, load_model
 
+pytestmark = pytest.mark.usefixtures("_in_a_new_folder")
+
 ABC = {"A": np.array([[-1.0, 2], [0, -3]]), "B": np.array([[1.0], [2]]), "C": np.array([[3.0, 4]])}
 ALL = ABC | {"D": np.array([[5.0]]), "E": np.array([[2.0, 0], [1, 2]])}
 
@@ -20,11 +22,6 @@ def dense(M):
 def assert_holds(model, matrices):
     for name, M in matrices.items():
         assert_array_equal(dense(getattr(model, name)), M)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("lower", ["", "BCD", "ABCDE"])
@@ -65,7 +62,7 @@ def test_a_file_for_each_matrix_in_any_format_and_under_any_name(tmp_path, monke
         ({"M": 1, "D": 1, "E": 1, "K": 1, "B": 1, "C": 1}, "both D and E could be the damping"),
         (ABC | {"M": np.eye(2)}, "there is a variable M but no E"),
         (ABC | {"e": np.ones((2, 1))}, "E is 2 by 1, but A is 2 by 2. E is the variable 'e' here"),
-        (ABC | {"B": np.ones((1, 2))}, "B has 1 rows, but A has 2. It looks transposed"),
+        (ABC | {"B": np.ones((1, 3))}, "B has 1 rows, but A has 2"),
     ],
 )
 def test_a_file_that_holds_no_model(variables, message):
@@ -87,12 +84,15 @@ def test_the_file_of_the_faulty_matrix_is_named():
     ("content", "message"),
     [
         (b"", "this file is empty"),
-        (b"1 2\n3 4\n", "its format is unknown or not supported. Expected a MAT-file"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "MAT-files of version 7.3 .* -v7"),
+        (b"only words\n", "its format is unknown or not supported. Expected a MAT-file"),
+        (
+            b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM",
+            r"this MAT-file \(version 7.3\) is damaged",
+        ),
         (b"# Created by Octave 8.4.0\n", "Octave's text format .* -v7"),
-        (gzip.compress(b"%%MatrixMarket", mtime=0), "this file is compressed"),
+        (gzip.compress(bytes(257) + b"ustar", mtime=0), "this is an archive"),
     ],
-    ids=["empty", "table", "7.3", "Octave", "gzip"],
+    ids=["empty", "words", "7.3", "Octave", "tar"],
 )
 def test_other_formats_are_refused(content, message):
     Path("m.mat").write_bytes(content)
@@ -107,7 +107,8 @@ def test_other_formats_are_refused(content, message):
         ({"A": "a", "C": "c"}, "B is missing"),
         ({"file": "m", "E": "e"}, "give either 'file' or paths for E, but not both"),
         ({"file": "absent.mat"}, "absent.mat: cannot read this file: No such file"),
-        ({"file": "."}, "cannot read this file: Is a directory"),
+        ({"file": "."}, "this folder holds no files such as A.mtx"),
+        (dict.fromkeys("ABC", "."), "cannot read this file: Is a directory"),
         ({"file": 0}, "file must be a path, but has the type int"),
         ({"file": b"m.mat"}, "file must be a path, but has the type bytes"),
         ({"file": "a\0"}, "file must be a path"),
@@ -148,17 +149,3 @@ def test_a_public_model_has_its_published_response(shared, name):
         response = C @ np.linalg.solve(1j * omega * np.eye(model.order) - A, B)
         floor = 1e-12 * published["mag"].max()
         assert_allclose(abs(response).ravel("F"), magnitudes, rtol=1e-8, atol=floor)
-
-
-@pytest.mark.parametrize(
-    ("file", "message"),
-    [
-        ("slicot/MNA_1.mat", "there is no matrix C"),
-        ("formats/tiny_system_with_x0.mat", "version 7.3"),
-        ("formats/g20.rua", "unknown or not supported"),
-        ("formats/ns-real-int32-float64", "Give a path for each of A, B and C"),
-    ],
-)
-def test_public_files_out_of_scope_are_refused(shared, file, message):
-    with pytest.raises(InputError, match=message):
-        load_model(shared / "models" / file)

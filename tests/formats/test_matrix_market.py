@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from lrtan_sparse import InputError, load_model
+from tests.formats.writers import read_port
 
 BANNER = "%%MatrixMarket matrix "
 TEXT = BANNER + "coordinate real general\n% comment\n2 2 3\n1 1 -1.5e+02\n2 1 0.25\n2 2 -3.125\n"
@@ -60,6 +61,8 @@ SPELLINGS = {
     "Windows": TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
     "PowerShell": TEXT.replace("\n", "\r\n").encode("utf-16"),
     "carriage returns": TEXT.replace("\n", "\r"),
+    "UTF-16 without a mark": TEXT.encode("utf-16-le"),
+    "a title": "Stiffness, from run 7\n" + TEXT,
     "Latin-1": TEXT.replace("comment", "Wärme").encode("latin1"),
     "capitals": TEXT.upper(),
     "tabs": TEXT.replace(" ", "\t"),
@@ -108,6 +111,14 @@ def test_other_spellings_give_the_same_matrix(read, spelling, caplog):
 def test_a_fault_is_refused_with_its_place(read, old, new, message):
     with pytest.raises(InputError, match=rf"M\.mtx: .*{message}"):
         read(TEXT.replace(old, new))
+
+
+@pytest.mark.usefixtures("_in_a_new_folder")
+@pytest.mark.parametrize(
+    "text", ["coordinate real general\n2 1\n2 5\n", "array real general\n2\n0\n5\n"]
+)
+def test_a_vector_is_a_column(text):
+    assert_array_equal(read_port("%%MatrixMarket vector " + text, 2), [[0], [5]])
 
 
 def test_a_cut_before_the_last_number_is_refused(read):

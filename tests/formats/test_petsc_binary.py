@@ -1,5 +1,6 @@
 """PETSc binary files, read whole and on several ranks."""
 
+import gzip
 import json
 import re
 import struct
@@ -31,6 +32,10 @@ SOUND = BY_PETSC | {
     "64 bits": SPARSE | {"A": "wide"},
     "complex on the last rank": SPARSE | {"A": "corner"},
     "two states": {"A": "two", "B": "two", "C": "two"},
+    "transposed": SPARSE | {"B": "turned B", "C": "turned C"},
+    "picked": {"A": "A.sparse", "B": {"unknowns": [47, 1]}, "C": {"transpose": "B"}},
+    "C from B": {"A": "packed", "B": "turned B", "C": {"transpose": "B"}},
+    "triangle": SPARSE | {"E": "triangle"},
 }
 
 
@@ -63,7 +68,7 @@ FAULTS = {
     "column": ("E", with_integer(3 + N + 139, N), DAMAGED + "it has an entry outside its 47"),
     "negative column": ("E", with_integer(4 + N, -1), DAMAGED + "it has an entry outside"),
     "index set": ("B", struct.pack(">3i", 1211218, 1, 0), ".* neither a Mat nor a Vec"),
-    "transposed": ("B", encoded(REAL["B"].T), "B has 2 rows, but A has 47. It looks transposed"),
+    "short B": ("B", encoded(REAL["B"][1:]), "B has 46 rows, but A has 47"),
     "empty": ("B", encoded(np.zeros((N, 0))), "B is empty"),
     "vector as E": ("E", encoded(np.ones(N)), "E is 1 by 47, but A is 47 by 47"),
     "wrong D": ("D", encoded(np.ones((2, 2))), "D is 2 by 2, but with 3 outputs"),
@@ -88,12 +93,17 @@ def write_by_hand(folder):
     (folder / "wide").write_bytes(encoded(REAL["A"], ">i8", ">c16"))
     (folder / "corner").write_bytes(encoded(sp.csr_array(with_last(REAL["A"], -9j)), scalar=">c16"))
     (folder / "two").write_bytes(encoded(sp.csr_array([[-2.0, 1], [0, -1]])))
+    (folder / "turned B").write_bytes(encoded(REAL["B"].T))
+    (folder / "turned C").write_bytes(encoded(sp.csr_array(REAL["C"].T)))
+    (folder / "packed").write_bytes(gzip.compress(GOOD))
+    (folder / "triangle").write_bytes(encoded(sp.tril(REAL["E"])))
     for case, (_, content, _) in FAULTS.items():
         (folder / case).write_bytes(content)
 
 
 def loaded(folder, case):
-    return load_model(**{name: folder / file for name, file in CASES[case].items()})
+    given = CASES[case].items()
+    return load_model(**{k: folder / one if isinstance(one, str) else one for k, one in given})
 
 
 @pytest.fixture(scope="module", params=[("real", 3), ("complex", 2)], ids=lambda param: param[0])

@@ -1,0 +1,157 @@
+"""What Abaqus's *MATRIX OUTPUT writes: a line for each entry, and no header.
+
+A line is `node, dof, node, dof, value`, or `row column value` with FORMAT=COORDINATE. Loads follow
+a line *CLOAD, as `node, dof, value` or `row value`. No file tells its size, so the unknowns are
+numbered only once all files are read.
+"""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats import entries, table
+from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.text import line_at, plain, refuse_line, warn_of_open_end
+from lrtan_sparse.model import SQUARE, Array
+from lrtan_sparse.progress import log
+
+_ENTRY = re.compile(rb"^[ \t]*(?:-?\d+[,; \t]+){2}(?:(?:-?\d+[,; \t]+){2})?(\S+)[ \t]*$", re.M)
+_LOADS = re.compile(rb"^[ \t]*\*CLOAD\b.*", re.I | re.M)
+_ELEMENTS = re.compile(rb"^[ \t]*\*(?:USER ELEMENT|MATRIX[ \t]*,)", re.I | re.M)
+_HEAD = 2**16
+_DOFS = 2**10  # a label is node·_DOFS + dof, which sorts by node and then by dof
+
+
+class Listed(NamedTuple):
+    """Entries by labels. Without nodes, a label is the number of an unknown, counted from 1."""
+
+    rows: Array
+    columns: Array  # for loads, the number of the load case, counted from 0
+    values: Array
+    has_nodes: bool
+    is_load: bool = False
+
+
+def recognises(head: bytes) -> bool:
+    text = plain(head, whole=False)
+    return b"\0" not in text and any(kind.search(text) for kind in (_ENTRY, _LOADS, _ELEMENTS))
+
+
+def names(path: Path) -> list[str]:
+    return [""]
+
+
+def read(path: Path, name: str) -> Any:
+    """A list of entries, or else the dense table that only looks like one."""
+    text = plain(content(path))
+    if _ELEMENTS.search(text[:_HEAD]):
+        raise InputError(
+            "this Abaqus file holds the matrices of elements or of a substructure. "
+            "Export the assembled ones, with *MATRIX GENERATE and *MATRIX OUTPUT."
+        )
+    if _LOADS.search(text[:_HEAD]):
+        if name in (*SQUARE, "D"):
+            raise InputError(f"this Abaqus file holds loads, which can be B but not {name}.")
+        return _loads(path, text)
+    found: Any = table.parsed(path, text)
+    X = next(iter(found.readings.values())) if isinstance(found, table.Doubt) else found
+    if name not in SQUARE or X.shape[1] not in (3, 5) or not _is_list(X, text):
+        return found
+    warn_of_open_end(path, text)
+    if X.shape[1] == 3 and X[0, 0] == X[0, 1] == X[:, :2].real.max() and X[0, 2] == len(X) - 1 > 0:
+        raise InputError(
+            "its first line looks like the size of a Matrix Market file. "
+            "Write a header such as '%%MatrixMarket matrix coordinate real general' above it."
+        )
+    rows, columns = (_labels(places) for places in np.hsplit(X[:, :-1], 2))
+    return _whole(path, name, Listed(rows, columns, X[:, -1], has_nodes=X.shape[1] == 5))
+
+
+def label(node: Any, dof: Any) -> Any:
+    return node * _DOFS + dof
+
+
+def _is_list(X: Array, text: bytes) -> bool:
+    """A square table is a dense matrix, unless it has each sign of a list."""
+    if len(X) != X.shape[1]:
+        return True
+    left, right = np.hsplit(X[:, :-1], 2)
+    diagonal = {tuple(place) for place in left[(left == right).all(axis=1)]}
+    has_diagonal = diagonal == {tuple(place) for place in np.vstack([left, right])}
+    values = [value for value in _ENTRY.findall(text) if re.search(rb"[.eEdD]", value)]
+    return has_diagonal and len(values) == len(X)
+
+
+def _labels(places: Array) -> Array:
+    """From a column of unknowns, or from one of nodes and one of degrees of freedom."""
+    has_nodes = places.shape[1] == 2
+    bounds = ((-(2**40), 0), (2**40, _DOFS - 1)) if has_nodes else (1, 2**50)
+    are_valid = (entries.are_within(places.real, *bounds) & (places.imag == 0)).all(axis=1)
+    if not are_valid.all():
+        k = int(are_valid.argmin())
+        wanted = "a node and a degree of freedom" if has_nodes else "an index, counted from 1"
+        found = " ".join(f"{x:g}" for x in places[k].real)
+        raise InputError(f"entry {k + 1} has '{found}' in place of {wanted}.")
+    whole = places.real.astype(np.int64)
+    return label(whole[:, 0], whole[:, 1]) if has_nodes else whole[:, 0]
+
+
+def _whole(path: Path, name: str, listed: Listed) -> Listed:
+    """With both triangles."""
+    rows, columns, values, has_nodes, _ = listed
+    labels = np.union1d(distinct(rows), distinct(columns))
+    places = np.searchsorted(labels, rows), np.searchsorted(labels, columns)
+    counts = sp.coo_array((np.ones(len(rows), np.int32), places), (len(labels),) * 2).tocsr()
+    if counts.nnz < len(rows):
+        row, column = (_place(labels[k[0]], has_nodes) for k in (counts > 1).nonzero())
+        raise InputError(
+            f"the entry of {row} and {column} is listed twice. Give one assembled matrix in a file."
+        )
+    is_structural, diagonal = name not in ("A", "E"), counts.diagonal()
+    if name in ("K", "M") and not diagonal[-1]:  # with which a whole export ends
+        raise ValueError(f"the diagonal entry of {_place(labels[-1], has_nodes)} is missing")
+    off = rows != columns
+    if has_nodes:
+        is_triangle = counts.multiply(counts.T).nnz == diagonal.sum()
+    else:
+        is_triangle = is_structural and ((rows >= columns).all() or (rows <= columns).all())
+    if not (is_triangle and off.any()):
+        return listed
+    if not has_nodes:
+        log.warning("%s: it lists one triangle of %s, which is taken as symmetric.", path, name)
+    rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
+    return Listed(rows, columns, np.r_[values, values[off]], has_nodes)
+
+
+def distinct(labels: Array) -> Array:
+    """Sorted, and each once. Most are neighbours in a file, so that little is left to sort."""
+    return np.unique(labels[np.r_[True, labels[1:] != labels[:-1]]])
+
+
+def _place(label: int, has_nodes: bool) -> str:
+    return f"node {label // _DOFS}, dof {label % _DOFS}" if has_nodes else f"unknown {label}"
+
+
+def _loads(path: Path, text: bytes) -> Listed:
+    """Each *CLOAD is one input, and one marked IMAGINARY belongs to that before it."""
+    warn_of_open_end(path, text)
+    parts: list[tuple[Array, Array, Array]] = []
+    case, headings = -1, list(_LOADS.finditer(text))
+    for heading, end in zip(headings, [*(h.start() for h in headings[1:]), None], strict=True):
+        body = re.sub(rb"(?m)^[ \t]*\*\*.*", b"", text[heading.end() : end])
+        is_imaginary = b"IMAG" in heading[0].upper()
+        case += case < 0 or not is_imaginary
+        if body.strip():
+            number = line_at(text, heading.start())
+            X = table.numbers(path, b"\n" * (number - 1) + body.replace(b",", b" "), None)
+            if X.shape[1] not in (2, 3) or (parts and X.shape[1] != parts[0][0].shape[1]):
+                refuse_line(number, heading[0], "expected lines of 'node, dof, value' below it.")
+            parts.append((X, np.full(len(X), case), X[:, -1] * (1j if is_imaginary else 1)))
+    if not parts:
+        raise InputError("this Abaqus file lists no load. Define one in the step that exports it.")
+    X, cases, values = map(np.concatenate, zip(*parts, strict=True))
+    return Listed(_labels(X[:, :-1]), cases, values, X.shape[1] == 3, is_load=True)

@@ -1,0 +1,122 @@
+"""One file, whose format is told from its content."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats import (
+    abaqus,
+    harwell_boeing,
+    mat4,
+    mat73,
+    matfile,
+    matrix_market,
+    numpy_files,
+    packing,
+    petsc_binary,
+    table,
+)
+from lrtan_sparse.formats.kinds import MATRIX
+
+# A format is a module with `recognises(head)`, `names(path)` and `read(path, name)`. If its one
+# matrix has no name, `names` gives [""], and `read` is told which matrix of the model it is to be.
+# A format with structs adds `kinds(path)`. It raises ValueError for a damaged file, and InputError
+# where it has more to say. The first format that recognises a file reads it.
+_FORMATS: dict[str, ModuleType] = {
+    "MAT-file (version 5)": matfile,
+    "MAT-file (version 7.3)": mat73,
+    "MAT-file (version 4)": mat4,
+    "PETSc binary file": petsc_binary,
+    "NumPy file": numpy_files,
+    "Matrix Market file": matrix_market,
+    "Harwell-Boeing file": harwell_boeing,
+    "Abaqus export": abaqus,
+    "table of numbers": table,
+}
+_ARCHIVE = "this is an archive, or is packed with something else than one gzip. Unpack it first."
+_UNSUPPORTED = {
+    (b"# Created by Octave", b"# name: ", b"Octave-1-"): (
+        "Octave's text format and its own binary one are not supported. Save it with -v7."
+    ),
+    (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): (
+        "this is a pickle, which could run code and is never loaded. Use scipy.io.savemat."
+    ),
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd"): _ARCHIVE,
+    (b"\xd0\xcf\x11\xe0",): "this is a spreadsheet or another office document. Save it as CSV.",
+    (b"version https://git-lfs",): "this is a Git LFS pointer. Fetch the file with git lfs pull.",
+}
+
+
+class File:
+    """A file in one of the formats. All its errors name it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._title = path, "file"
+        with self.blamed():
+            if stat.S_IFMT(path.stat().st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
+                raise InputError("this is a pipe or a device. Save its content to a file.")
+            self._title = _format_of(packing.head(path))
+        with self.blamed():
+            self.names: list[str] = _FORMATS[self._title].names(path)
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """What each variable is, at any depth. This unpacks every struct, unlike `names`."""
+        if not hasattr(reader := _FORMATS[self._title], "kinds"):
+            return dict.fromkeys(self.names, MATRIX)
+        with self.blamed():
+            return reader.kinds(self.path)
+
+    def holder(self, key: str) -> tuple["File", str]:
+        """The file that holds a variable, and its name there."""
+        return self, key
+
+    def read(self, name: str) -> Any:
+        # What overflows or is no number is refused later, with its place.
+        with self.blamed(), np.errstate(all="ignore"):
+            return _FORMATS[self._title].read(self.path, name)
+
+    def header(self) -> petsc_binary.Stored | None:
+        """What a PETSc binary file holds, or None for any other format."""
+        with self.blamed():
+            is_binary = _FORMATS[self._title] is petsc_binary
+            return petsc_binary.Stored.at(self.path) if is_binary else None
+
+    def blamed(self) -> Any:
+        return blamed(self.path, self._title)
+
+
+@contextmanager
+def blamed(path: Path, title: str = "file") -> Iterator[None]:
+    """Whatever goes wrong in reading becomes an InputError that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this file: {error.strerror or error}.") from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read this {title}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: this {title} is damaged or cut short: {error}.") from None
+
+
+def _format_of(head: bytes) -> str:
+    for starts, refusal in _UNSUPPORTED.items():
+        if head.startswith(starts):
+            raise InputError(refusal)
+    if head[257:262] == b"ustar":
+        raise InputError(_ARCHIVE)
+    for title, reader in _FORMATS.items():
+        if reader.recognises(head):
+            return title
+    found = "its format is unknown or not supported" if head else "this file is empty"
+    kinds = dict.fromkeys(title.partition(" (")[0] for title in _FORMATS)
+    raise InputError(f"{found}. Expected a {', '.join(kinds)}.")

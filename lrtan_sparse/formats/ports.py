@@ -1,0 +1,99 @@
+"""B, C and D in the shapes that the model needs: picked, turned, or told from another reading."""
+
+from collections.abc import Callable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.numbering import Nodes
+from lrtan_sparse.formats.settings import NodeDof, Unknowns
+from lrtan_sparse.formats.table import Doubt
+from lrtan_sparse.model import OUTPUTS, SQUARE, MatrixError, check_shapes
+from lrtan_sparse.progress import log
+
+Shape = tuple[Any, ...]
+
+
+def picked(name: str, pick: Unknowns, size: int, nodes_of: Callable[[set[int]], Nodes]) -> Any:
+    """A unit column of B, or a unit row of C, for each unknown."""
+    wanted = {one.node for one in pick.unknowns if isinstance(one, NodeDof)}
+    nodes = nodes_of(wanted) if wanted else {}
+    places = [_place(name, one, size, nodes) for one in pick.unknowns]
+    M = sp.coo_array((np.ones(len(places)), (places, np.arange(len(places)))), (size, len(places)))
+    return M if name == "B" else M.T
+
+
+def _place(name: str, unknown: int | NodeDof, size: int, nodes: Nodes) -> int:
+    if not isinstance(unknown, NodeDof):
+        if unknown > size:
+            raise InputError(
+                f"{name}.unknowns: there is no unknown {unknown}. "
+                f"They are counted from 1 to {size}."
+            )
+        return unknown - 1
+    dofs = nodes[unknown.node]
+    dof = unknown.dof.upper() if isinstance(unknown.dof, str) else unknown.dof
+    if dof not in dofs:
+        others = f"It has: {', '.join(map(str, dofs))}." if dofs else "They do not list that node."
+        raise InputError(
+            f"{name}.unknowns: the matrices have no dof {dof} at node {unknown.node}. {others}"
+        )
+    return dofs[dof]
+
+
+def is_turned(name: str, shape: Shape, size: int) -> bool:
+    """Whether B or C fits the number of states only when it is transposed."""
+    states, channels = shape if name == "B" else shape[::-1]
+    return name in ("B", *OUTPUTS) and states not in (0, size) and channels == size
+
+
+def note_turned(path: Path, name: str, shape: Shape) -> None:
+    layout = "column for each input" if name == "B" else "row for each output"
+    log.warning(
+        "%s: %s is %d by %d, but needs one %s, so it is taken as transposed.",
+        *(path, name, *shape, layout),
+    )
+
+
+def settled(
+    doubts: Mapping[str, Doubt], shapes: Mapping[str, Shape], paths: Mapping[str, Path]
+) -> dict[str, Any]:
+    """The reading of each doubtful table with which all shapes fit."""
+    choices = [
+        dict(zip(doubts, choice, strict=True))
+        for choice in product(*(doubt.readings for doubt in doubts.values()))
+    ]
+    fitting = [
+        choice
+        for choice in choices
+        if _fit({**shapes, **{n: doubts[n].readings[way].shape for n, way in choice.items()}})
+    ]
+    for name, doubt in doubts.items():
+        first, second = doubt.readings
+        ways = {choice[name] for choice in fitting}
+        if len(ways) > 1 and not doubt.has_default:
+            raise MatrixError(
+                f"{name} can be read with {first}, or with {second}. {doubt.remedy}", name
+            )
+        if len(ways) > 1:
+            log.warning("%s: %s is read with %s, not with %s.", paths[name], name, first, second)
+        elif ways == {second}:
+            log.warning("%s: %s is read with %s, since only that fits.", paths[name], name, second)
+    # If nothing fits, the check of the model tells why.
+    return {name: doubts[name].readings[way] for name, way in (fitting or choices)[0].items()}
+
+
+def _fit(shapes: dict[str, Shape]) -> bool:
+    size = next(shapes[name][0] for name in SQUARE if name in shapes)
+    shapes = {n: s[::-1] if is_turned(n, s, size) else s for n, s in shapes.items()}
+    if not shapes.keys() & OUTPUTS:  # they are to be the transpose of B
+        shapes["C"] = shapes["B"][::-1]
+    try:
+        channels = check_shapes(shapes)
+    except MatrixError:
+        return False
+    return shapes.get("D", channels) in (channels, (0, 0))

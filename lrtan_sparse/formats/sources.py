@@ -1,0 +1,165 @@
+"""From the files and picks that a user gives to matrices that fit each other."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats import numbering, ports
+from lrtan_sparse.formats.abaqus import Listed
+from lrtan_sparse.formats.file import File, blamed
+from lrtan_sparse.formats.file_set import file_or_set
+from lrtan_sparse.formats.memory import check_room
+from lrtan_sparse.formats.settings import Transposed, Unknowns, check_keys
+from lrtan_sparse.formats.table import Doubt
+from lrtan_sparse.formats.variables import variable_of_matrix, variables_of_model
+from lrtan_sparse.model import SQUARE, Array, MatrixError, as_matrix, check_shapes
+from lrtan_sparse.progress import log
+
+_MOST_WITHOUT_ENTRIES = 10**6  # rows of a model that has fewer entries than rows
+
+
+class Sizes(NamedTuple):
+    states: int
+    outputs: int
+    inputs: int
+
+
+class Sources:
+    """Where each matrix of a model comes from."""
+
+    def __init__(
+        self,
+        paths: Mapping[str, Path],
+        picks: Mapping[str, Unknowns | Transposed],
+        rayleigh: object = None,
+    ) -> None:
+        check_keys(paths, picks, rayleigh is not None)
+        if "file" in paths:
+            variables = variables_of_model(file_or_set(paths["file"]), picks)
+        else:
+            variables = {name: variable_of_matrix(File(path), name) for name, path in paths.items()}
+        self.files = {name: variable.file for name, variable in variables.items()}
+        self._keys = {name: variable.key for name, variable in variables.items()}
+        self._unknowns = {name: one for name, one in picks.items() if isinstance(one, Unknowns)}
+        self.transposes_of_b = [name for name in picks if name not in self._unknowns]
+        for name in {"A", "damping"} & self.files.keys() if rayleigh is not None else ():
+            raise InputError(
+                f"{paths['file']}: Rayleigh damping needs a file with M and K and without a "
+                f"damping matrix, but this one has '{self._keys[name] or self.files[name].path}'."
+            )
+
+    def read(self, elsewhere: dict[str, ports.Shape]) -> tuple[dict[str, Any], Sizes]:
+        """The matrices and their sizes, but for transposes of B.
+
+        `elsewhere` has the shapes of those that the caller reads itself, which are left out too.
+        """
+        found = {
+            name: file.read(self._keys[name] or name)
+            for name, file in self.files.items()
+            if name not in elsewhere
+        }
+        lists = {name: found.pop(name) for name in list(found) if isinstance(found[name], Listed)}
+        doubts = {name: found.pop(name) for name in list(found) if isinstance(found[name], Doubt)}
+        if "E" in found and found["E"].shape == (0, 0):  # MATLAB's [] for the identity
+            del found["E"]
+        D = {"D": found.pop("D")} if "D" in found else {}
+        with self.blamed():
+            found = {name: as_matrix(name, M) for name, M in found.items()}
+            listed, labels = numbering.numbered(lists, _size(_shapes(found | doubts) | elsewhere))
+            found |= listed
+            size = _size(_shapes(found | doubts) | elsewhere)
+            for name, pick in self._unknowns.items():
+                found[name] = ports.picked(name, pick, size, lambda n: self._nodes(n, labels, size))
+            if doubts:
+                known = _shapes(found | {n: M for n, M in D.items() if M.ndim == 2}) | elsewhere
+                paths = {name: file.path for name, file in self.files.items()}
+                found |= ports.settled(doubts, known, paths)
+            shapes = self._turn(found, _shapes(found) | elsewhere, size)
+            sizes = Sizes(size, *check_shapes(shapes))
+            self._check_size(found, sizes, is_whole=not elsewhere)
+        return found | D, sizes
+
+    def _turn(self, found: dict[str, Any], shapes: dict[str, Any], size: int) -> dict[str, Any]:
+        """Transposes in `found` what fits only so. Returns the shapes after that."""
+        for name, shape in list(shapes.items()):
+            if ports.is_turned(name, shape, size):
+                ports.note_turned(self.files[name].path, name, shape)
+                shapes[name] = shape[::-1]
+                found |= {name: found[name].T} if name in found else {}
+        return shapes | dict.fromkeys(self.transposes_of_b, shapes["B"][::-1])
+
+    def _check_size(self, found: Mapping[str, Any], sizes: Sizes, is_whole: bool) -> None:
+        """A sparse file of a few bytes can claim any size."""
+        (size, outputs, inputs), main = sizes, "A" if "A" in self.files else "K"
+        squares = [M for name, M in found.items() if name in SQUARE]
+        count = sum(M.nnz if sp.issparse(M) else M.size for M in squares)
+        if is_whole and size > max(count, _MOST_WITHOUT_ENTRIES):
+            raise MatrixError(
+                f"{main} claims {size} rows, but the model has only {count} entries for them. "
+                "Check the size that the file states.",
+                main,
+            )
+        # B and C become dense. Ranks that read their own rows share that cost.
+        widest = "B" if inputs >= outputs else "C"
+        with blamed(self.files.get(widest, self.files[main]).path):
+            numbers = size * (inputs + outputs) * is_whole + inputs * outputs
+            check_room(8 * numbers, f"{size} states with {inputs} inputs and {outputs} outputs")
+
+    def _nodes(self, nodes: set[int], labels: Array | None, size: int) -> numbering.Nodes:
+        if labels is not None:
+            return numbering.of_labels(labels, nodes)
+        beside = [
+            Path(str(self.files[name].path).removesuffix(".gz")).with_suffix(".mapping")
+            for name in SQUARE
+            if name in self.files
+        ]
+        for path in filter(Path.is_file, beside):
+            with blamed(path):
+                return numbering.of_mapping(path, nodes, size)
+        raise InputError(
+            f"unknowns: these files name no nodes, and there is no {beside[0]} from Ansys. "
+            "Export from Abaqus with FORMAT=MATRIX INPUT, or give numbers, counted from 1."
+        )
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A fault in a matrix gets the name of its file."""
+        try:
+            with np.errstate(all="ignore"):  # what overflows is refused with its place
+                yield
+        except MemoryError:
+            path = next(iter(self.files.values())).path
+            raise InputError(f"{path}: there is not enough memory to hold this model.") from None
+        except MatrixError as error:
+            if error.name not in self._keys:
+                raise
+            key = self._keys[error.name]
+            alias = (
+                "" if key in ("", error.name) else f" {error.name} is the variable '{key}' here."
+            )
+            raise InputError(f"{self.files[error.name].path}: {error}{alias}") from None
+
+    def log_remarks(self) -> None:
+        for name, file in self.files.items():
+            if (key := self._keys[name]) not in ("", name):
+                log.info("%s: %s is the variable '%s'", file.path, name, key)
+            if (stored := file.header()) and not stored.is_last:
+                log.warning("%s: %s is the first object, and the rest is skipped", file.path, name)
+
+
+def _shapes(found: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a doubtful table, that of the reading that is square if one is."""
+    readings = {n: M.readings.values() if isinstance(M, Doubt) else [M] for n, M in found.items()}
+    return {
+        name: min((M.shape for M in choices), key=lambda shape: shape[0] != shape[1])
+        for name, choices in readings.items()
+    }
+
+
+def _size(shapes: Mapping[str, ports.Shape]) -> int:
+    return next((shapes[name][0] for name in SQUARE if name in shapes), 0)

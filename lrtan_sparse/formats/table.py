@@ -1,0 +1,150 @@
+"""A dense matrix as CSV or plain text, with a line for each row.
+
+The separator is the semicolon if there is one, else the comma, the tab or spaces. Where the comma
+does not separate, it is the decimal mark. A text that can be read in two ways gives both.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats import cells
+from lrtan_sparse.formats.fortran import EXPONENTS
+from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.text import has_open_end, plain, refuse_line
+from lrtan_sparse.model import Array
+from lrtan_sparse.progress import log
+
+# A spreadsheet's #N/A, #DIV/0! or ### stands for a number, and starts no comment.
+_COMMENT = re.compile(rb"\n[ \t]*(?:%|\*\*|#(?!N/A|NV\b|[A-Z/0]+[!?]|#*[,;\t])).*")
+_WITH_DECIMAL_COMMA = re.compile(rb"[ \t]*[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?\s*")
+_ONLY_AS_DECIMALS = re.compile(rb",(0\d|\d\d+[eEdD])")
+
+
+class Doubt(NamedTuple):
+    """Two readings of one text, between which the shapes of the other matrices may decide."""
+
+    readings: dict[str, Array]  # by a description of each
+    remedy: str
+    has_default: bool  # whether to take the first, with a warning, if both fit
+
+
+def recognises(head: bytes) -> bool:
+    text = plain(head, whole=False)
+    return not re.search(rb"[\0-\x08\x0e-\x19]", text) and any(
+        map(cells.is_data, text.split(b"\n"))
+    )
+
+
+def names(path: Path) -> list[str]:
+    return [""]
+
+
+def read(path: Path, name: str) -> Array | Doubt:
+    return parsed(path, plain(content(path)))
+
+
+def parsed(path: Path, text: bytes) -> Array | Doubt:
+    has_open_end(text)
+    title, body = _split(_COMMENT.sub(b"\n", b"\n" + text)[1:].replace("−".encode(), b"-"))
+    if b";" in body and not re.search(rb";[ \t]*[^\s;]", body):  # it only ends the lines
+        body = body.replace(b";", b"")
+    separator = _separator(body)
+    if separator == b"," and b"," not in title and _may_be_one_column(body):
+        return _one_column_or_two(path, body)
+    M = numbers(path, body, separator)
+    if title:
+        return _without_row_numbers(path, M, title, separator)
+    if len(M) > 1 and np.array_equal(M[0], np.arange(M.shape[1])):
+        return Doubt(
+            {"its first row 0, 1, ... as numbers": M, "its first row as titles": M[1:]},
+            "Remove that row if it holds titles, and else write a line of titles above it.",
+            has_default=M.shape[1] <= 8,
+        )
+    return M
+
+
+def _split(text: bytes) -> tuple[bytes, bytes]:
+    """The last title line, and the text with blank lines in place of the titles."""
+    title, start = b"", 0
+    for count, line in enumerate(io.BytesIO(text)):
+        if cells.is_data(line) and not _numbers_the_columns(line, text, start + len(line)):
+            return title, b"\n" * count + text[start:]
+        title, start = line if line.strip(b" \t\n,;") else title, start + len(line)
+    raise InputError("this text holds no row of numbers.")
+
+
+def _numbers_the_columns(line: bytes, text: bytes, end: int) -> bool:
+    """Whether this is the line ",0,1,2" that pandas writes above rows that it numbers too."""
+    first, *others = re.split(rb"[,;\t]", line.rstrip())
+    is_counting = others == [b"%d" % k for k in range(len(others))]
+    return not first and is_counting and text[end : end + 2] == b"0" + line[:1]
+
+
+def _separator(body: bytes) -> bytes | None:
+    sample = re.sub(rb'"[^"\n]*"', b"0", body.lstrip(b"\n")[: 2**16])
+    for mark in b";", b"|":
+        if mark in sample:
+            return mark
+    if b"," in sample and not re.search(rb"[\d.][ \t]+[-+.\d]", sample):
+        return b","
+    return b"\t" if b"\t" in sample else None
+
+
+def _rows(body: bytes) -> Iterator[bytes]:
+    return filter(bytes.strip, io.BytesIO(body))
+
+
+def _may_be_one_column(body: bytes) -> bool:
+    return all(map(_WITH_DECIMAL_COMMA.fullmatch, _rows(body)))
+
+
+def _one_column_or_two(path: Path, body: bytes) -> Array | Doubt:
+    *others, last = (b"," in line for line in _rows(body))
+    is_decimal = _ONLY_AS_DECIMALS.search(body) or not all(others)
+    if is_decimal:
+        log.warning("%s: it is read as one column with decimal commas.", path)
+        return numbers(path, body, None)
+    if not last:
+        refuse_line(
+            body.rstrip().count(b"\n") + 1,
+            body.split()[-1],
+            "only this line has no comma. The file is cut short, or else its commas are decimal "
+            "marks: then write points in their place.",
+        )
+    two, one = numbers(path, body, b","), numbers(path, body.replace(b",", b"."), None)
+    example = body.split(None, 1)[0].decode()[:40]
+    return Doubt(
+        {f"'{example}' as two numbers": two, f"'{example}' with a decimal comma": one},
+        "Write decimal points, or else a space after each comma that separates.",
+        has_default=bool(np.isin(two, (-1, 0, 1)).all()),
+    )
+
+
+def numbers(path: Path, body: bytes, separator: bytes | None) -> Array:
+    if separator in (b",", b"\t", None):  # NumPy is faster, where it understands every line
+        try:
+            source, mark = io.BytesIO(body.translate(EXPONENTS)), separator and separator.decode()
+            return np.loadtxt(
+                source, delimiter=mark or None, comments=None, ndmin=2, encoding="ascii"
+            )
+        except ValueError:
+            pass
+    return cells.matrix(path, body, separator)
+
+
+def _without_row_numbers(path: Path, M: Array, title: bytes, separator: bytes | None) -> Array:
+    """pandas and R number the rows in a first column without a title."""
+    if M.shape[1] < 2 or M[0, 0] not in (0, 1) or (np.diff(M[:, 0]) != 1).any():
+        return M
+    first, *others = cells.of_line(title, separator)
+    if not first and len(others) == M.shape[1] - 1:
+        return M[:, 1:]
+    if len(M) > 3:
+        log.warning("%s: its first column counts the rows. Remove it if it holds no data.", path)
+    return M
