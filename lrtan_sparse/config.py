@@ -1,6 +1,7 @@
 """The config file: YAML 1.2, in which 1e-4 is a number and a repeated key is an error."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -148,6 +149,8 @@ class _NotYaml(InputError):
 
 
 def _plain_data(text: str) -> Any:
+    # Text that is copied from a page has no-break spaces, which YAML would take for letters.
+    text = re.sub(r"(?m)(^|[:,])[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
     try:
         return YAML(typ="safe", pure=True).load(text)
     except MarkedYAMLError as error:

@@ -27,6 +27,10 @@ def _as_number(value: Any) -> Any:
 def _beside_config(path: Path, info: pydantic.ValidationInfo) -> Path:
     if "\0" in str(path):
         raise ValueError(f"expected a path, but found {str(path)!r}")
+    try:
+        os.fsencode(path)
+    except UnicodeError:
+        raise ValueError(f"this locale cannot spell {path}. Run with LC_ALL=C.UTF-8") from None
     return (info.context or {}).get("folder", Path()) / os.path.expanduser(path)
 
 

@@ -70,6 +70,10 @@ def test_a_config_from_windows(read, encoding):
     assert read(text.encode(encoding)).model.file == Path("Wärme.mat")
 
 
+def test_a_config_copied_from_a_page(read):
+    assert read(FILES.replace(" ", "\xa0")).model_dump() == read(FILES).model_dump()
+
+
 def test_defaults_may_be_spelt_out(read):
     spelt = FILES + "  gramian: auto\nsolver:\nreport: true\ncheckpoint: true\noutput: out\n"
     assert read(spelt).model_dump() == read(FILES).model_dump()

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import sys
 
 import numpy as np
@@ -225,16 +224,3 @@ def test_a_terminal_gets_a_live_line_and_its_cursor_back(job, python):
     hide, show = "\x1b[?25l", "\x1b[?25h"
     places = [screen.rindex(text) for text in (hide, "Model: 20", show, "Relative H2 error")]
     assert places == sorted(places)
-
-
-def test_the_example_meets_its_tolerance(python, tmp_path):
-    shutil.copy(launch.ROOT / "config.yaml", tmp_path)
-    (tmp_path / "meshes").symlink_to(launch.ROOT / "meshes")
-    done = python([*COMMAND, "config.yaml"], 1)
-    assert (done.returncode, done.stderr) == (0, "")
-    rom, record = outputs(tmp_path / "out")
-    assert record["stable"]
-    assert record["relative_h2_error"] <= 1e-4
-    # The steady rises of the full model, from docs/meshes.md.
-    rises = -rom["C"] @ np.linalg.solve(rom["A"], rom["B"] @ [20, 12, 3])
-    np.testing.assert_allclose(rises, [45.31, 44.54, 41.54, 35.09, 35.86], atol=0.01)

@@ -22,7 +22,7 @@ from lrtan_sparse.progress import log
 
 FORMAT = 1
 NAME = "checkpoint.npz"
-_SHARE_OF_TIME = 0.04  # that saving may take
+_LEAST_LIFE = 300  # of a run that was never killed, in saves. Saving then takes at most 4%.
 
 
 class CheckpointFile(Checkpoint):
@@ -44,7 +44,8 @@ class CheckpointFile(Checkpoint):
         self._path, self._ranks, self._rows = folder / NAME, ranks, rows
         self._header: dict[str, Any] = {"format": FORMAT, "identity": identity, "solver": solver}
         self._durations: list[float] = []
-        self._saved_at, self._failed, self._is_final = time.monotonic(), False, False
+        self._started_at = self._saved_at = time.monotonic()
+        self._failed = self._is_final = self._was_killed = False
         try:
             if header := ranks.on_root(self._fitting_header):
                 self._load(header)
@@ -63,8 +64,10 @@ class CheckpointFile(Checkpoint):
             self._save()
 
     def _is_due(self) -> bool:
-        usual = median(self._durations or [0.0])
-        return (time.monotonic() - self._saved_at) * _SHARE_OF_TIME >= usual
+        """Young's interval (1974), for a run that is expected to live as long again as it has."""
+        now, cost = time.monotonic(), median(self._durations or [0.0])
+        life = max(now - self._started_at, 0 if self._was_killed else _LEAST_LIFE * cost)
+        return (now - self._saved_at) ** 2 >= 2 * cost * life
 
     def _warn(self, text: str) -> None:
         if self._ranks.rank == 0:
@@ -127,6 +130,7 @@ class CheckpointFile(Checkpoint):
         self._results = parts.pop("results", {})
         self._parts = {name: partial(dict, state) for name, state in parts.items()}
         self.resumed, self._is_final = True, header["finished"]
+        self._was_killed = not self._is_final
         log.info("Checkpoint: going on from %s", self._path)
 
     def _own_rows(self, header: Mapping[str, Any]) -> dict[str, Array]:

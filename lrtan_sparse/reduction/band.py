@@ -109,10 +109,9 @@ def _plan(
     surrogate.refuse_axis()
     norm, tolerance = surrogate.norm, settings.tolerance or 0.0
     goal = max(tolerance - 2 * doubt, tolerance / 2, EXACT)
-    if settings.selection == "max-error":  # the panels resolve every peak
-        edges = surrogate.edges if surrogate.is_real else np.r_[-surrogate.edges, surrogate.edges]
-        settings = settings.model_copy(update={"selection": "grid", "frequencies": tuple(edges)})
-    search = Search(surrogate, settings, Spectrum(surrogate.centre, surrogate.band[1]))
+    edges = np.unique(np.r_[surrogate.edges, [] if surrogate.is_real else -surrogate.edges])
+    spectrum = Spectrum(surrogate.centre, surrogate.band[1])
+    search = Search(surrogate, settings, spectrum, resolving=edges)
     select, set_rank = SELECTIONS[settings.selection](search), RankRule(settings, D)
     stages, plain = [], []
     for current in greedy(

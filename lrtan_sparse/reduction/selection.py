@@ -28,6 +28,7 @@ class Search:
     settings: ReductionSettings
     spectrum: Spectrum
     revisit: float = 1.0  # a frequency in use wins if its error is this share of the largest
+    resolving: Array | None = None  # frequencies that are known to resolve every peak
 
     @cached_property
     def band(self) -> tuple[float, float]:
@@ -86,6 +87,10 @@ def _random(search: Search) -> Selection:
 
 
 def _max_error(search: Search) -> Selection:
+    if (omega := search.resolving) is not None:
+        values = search.surrogate.response(1j * omega)
+        return lambda current: search.ranked(current, omega, values)
+
     def select(current: Growing) -> Iterator[float]:
         assert isinstance(search.surrogate, StateSpace)
         if current.model.is_stable:
