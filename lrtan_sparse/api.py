@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from lrtan_sparse.errors import InputError, SolverError
-from lrtan_sparse.formats.output import prepare_folder
 from lrtan_sparse.job import Job
 from lrtan_sparse.linalg.distribute import petsc_matrix_of, share_of
 from lrtan_sparse.linalg.engines import ranks_for
@@ -15,6 +14,7 @@ from lrtan_sparse.model import Model
 from lrtan_sparse.result import ReducedModel
 from lrtan_sparse.schema import suggestion
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
+from lrtan_sparse.storage.output import prepare_folder
 
 
 def reduce(

@@ -1,5 +1,6 @@
 """One reduction from end to end: the engine, the system, the checkpoint, the algorithm."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.formats.checkpoint import CheckpointFile
 from lrtan_sparse.gramian.spectrum import PoleOnAxis
 from lrtan_sparse.gramian.unstable import MOST_POLES
 from lrtan_sparse.linalg.blocks import Layout
@@ -19,7 +19,7 @@ from lrtan_sparse.linalg.partition import partitioned
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
 from lrtan_sparse.linalg.share import Share
-from lrtan_sparse.linalg.sign import poles_of_wrong_sign
+from lrtan_sparse.linalg.sign import check_sign
 from lrtan_sparse.linalg.system import System, open_system
 from lrtan_sparse.linalg.threads import limited_threads
 from lrtan_sparse.model import Array
@@ -29,6 +29,7 @@ from lrtan_sparse.reduction.conclusion import Conclusion
 from lrtan_sparse.reduction.driver import approximate
 from lrtan_sparse.result import ReducedModel
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
+from lrtan_sparse.storage.checkpoint import CheckpointFile
 from lrtan_sparse.version import versions
 
 _FAR_MORE_INPUTS = 3  # with more inputs than this for each output, the dual is reduced
@@ -97,7 +98,8 @@ class Job:
         home, (outputs, inputs) = Layout.of(ranks, len(share.states)), share.D.shape
         model = self.checkpoint and fingerprint(share, ranks)
         share = partitioned(without_fixed(share, ranks), engine, ranks)
-        self._check_sign(share)
+        keeps_unstable = settings.gramian != "band" and settings.shift <= 0
+        check_sign(share, ranks, (settings.order or MOST_POLES) if keeps_unstable else math.inf)
         in_band, states, stride = (
             settings.gramian == "band",
             share.states,
@@ -118,21 +120,3 @@ class Job:
         log.info("Model: %s states, %d inputs, %d outputs", size, inputs, outputs)
         system = replace(system, checkpoint=checkpoint or system.checkpoint)
         return system, lambda X: placed(home, X[::stride], states)
-
-    def _check_sign(self, share: Share) -> None:
-        """Name a stiffness of the wrong sign before ADI hunts for its poles one by one."""
-        settings = self.settings
-        count = poles_of_wrong_sign(share, Layout.of(self.ranks, len(share.states)))
-        if count == 0:
-            return
-        name, advice = (
-            ("K", "The equation is M q'' + damping q' + K q = B u, with K on the left.")
-            if share.is_second_order
-            else ("A", "The equation is E x' = A x + B u, so a stiffness K enters as A = −K.")
-        )
-        cause = f"The sign of {name} is probably wrong: its whole diagonal makes the model unstable"
-        keeps_them_all = settings.gramian != "band" and settings.shift <= 0
-        if keeps_them_all and count > (settings.order or MOST_POLES):
-            raise InputError(f"{cause}, in more poles than a reduced model can keep. {advice}")
-        if self.ranks.rank == 0:
-            log.warning(f"{cause}. {advice}")

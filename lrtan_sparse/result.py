@@ -13,20 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.formats.atomic import write_together
-from lrtan_sparse.formats.output import (
-    basis_file,
-    config_of,
-    prepare_folder,
-    read_result,
-    write_result,
-)
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.reduction.barycentric import Barycentric
 from lrtan_sparse.reduction.conclusion import Conclusion
 from lrtan_sparse.reduction.record import Record
 from lrtan_sparse.reduction.simulate import sampled, trajectory
+from lrtan_sparse.storage.atomic import write_together
+from lrtan_sparse.storage.output import (
+    basis_file,
+    config_of,
+    prepare_folder,
+    read_result,
+    write_result,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

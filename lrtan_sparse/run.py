@@ -15,7 +15,6 @@ from lrtan_sparse.config import share_of_config
 from lrtan_sparse.console import Console, say
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.fem.settings import MeshSettings
-from lrtan_sparse.formats.output import basis_file, check_folder, prepare_folder, write_result
 from lrtan_sparse.job import Job
 from lrtan_sparse.linalg.ranks import Ranks, hasten_start, launched_as
 from lrtan_sparse.linalg.statespace import StateSpace
@@ -23,6 +22,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log, table
 from lrtan_sparse.reduction.lifting import leading_fields
 from lrtan_sparse.result import ReducedModel, write_report
+from lrtan_sparse.storage.output import basis_file, check_folder, prepare_folder, write_result
 from lrtan_sparse.survey import survey
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse import Model, reduce
-from lrtan_sparse.formats.checkpoint import CheckpointFile
+from lrtan_sparse.storage.checkpoint import CheckpointFile
 from tests import structures
 from tests.models import changed, heat, oscillators, random_model
 from tests.recording import record

@@ -14,7 +14,7 @@ from tests.models import heat
 # Counts every right-hand side in a file, and sends itself a signal once that count is reached.
 PROGRAM = """
 import os, runpy, sys
-from lrtan_sparse.formats.checkpoint import CheckpointFile
+from lrtan_sparse.storage.checkpoint import CheckpointFile
 from lrtan_sparse.linalg.methods import Direct
 from lrtan_sparse.linalg.ranks import launched_as
 

@@ -1,1 +1,1 @@
-"""Files: models that come in, and results that go out."""
+"""Reading models from the files that other programs write."""

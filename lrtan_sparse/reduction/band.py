@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from lrtan_sparse.gramian.band import BandSampler, Projection
+from lrtan_sparse.gramian.band import BandSampler
+from lrtan_sparse.gramian.projection import Projection
 from lrtan_sparse.gramian.spectrum import Spectrum
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from lrtan_sparse.gramian.band import Projection
+from lrtan_sparse.gramian.projection import Projection
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.interpolant import orthonormal_rows

@@ -4,7 +4,7 @@ import scipy.linalg as la
 from numpy.testing import assert_allclose
 
 from lrtan_sparse.api import reduce
-from lrtan_sparse.gramian import lowrank
+from lrtan_sparse.gramian import iteration, lowrank
 from lrtan_sparse.gramian.adi import adi_step, surrogate_of
 from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.lowrank import AdiGramian
@@ -38,7 +38,7 @@ def test_the_factor_converges_to_the_dense_lyapunov_solution(name, engine, monke
         columns.append(Z)
         return step, Z, W
 
-    monkeypatch.setattr(lowrank, "adi_step", recording)
+    monkeypatch.setattr(iteration, "adi_step", recording)
     with opened(MODELS[name], engine) as system:
         factor = AdiGramian(Dynamics(system), most_unstable=0).factor(1e-8)
     A, B, _, _ = plain(MODELS[name])

@@ -72,6 +72,8 @@ def test_more_unstable_poles_than_states_are_refused(gramian):
     model = heat(40)
     with pytest.raises(SolverError, match=r"unstable poles.*sign of A"):
         reduce(changed(model, A=-model.A), order=6, gramian=gramian)
+    with pytest.raises(SolverError, match=r"at least \d+ unstable poles.*beyond the order 2"):
+        reduce(heat(40, growth=100), order=2, gramian=gramian)
 
 
 def insulated_rod(n=50):

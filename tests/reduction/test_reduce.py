@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, Model, reduce
-from lrtan_sparse.gramian.lowrank import AdiGramian
+from lrtan_sparse.gramian.iteration import Iteration
 from lrtan_sparse.reduction import driver
 from tests.models import (
     balanced_truncation,
@@ -54,8 +54,9 @@ def test_exact_solves_interpolate_the_model_even_when_adi_is_loose(monkeypatch, 
 
 
 def test_adi_goes_on_when_the_true_solves_contradict_its_estimate(monkeypatch):
-    honest = AdiGramian._error
-    monkeypatch.setattr(AdiGramian, "_error", lambda self: honest(self) * 1e-7 ** bool(self._steps))
+    honest = Iteration.error.fget
+    boastful = property(lambda self: honest(self) * 1e-7 ** bool(self.steps))
+    monkeypatch.setattr(Iteration, "error", boastful)
     model = MODELS["diffusion"]
     rom = reduce(model, tolerance=1e-4, gramian="adi")
     assert rom.stable

@@ -10,7 +10,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from lrtan_sparse import Model, SolverError, reduce
-from lrtan_sparse.formats.output import write_result
+from lrtan_sparse.storage.output import write_result
 from tests.launch import ROOT
 
 

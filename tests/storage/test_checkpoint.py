@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, reduce
-from lrtan_sparse.formats.archive import read_members
+from lrtan_sparse.storage.archive import read_members
 from tests import checkpoint_cases
 from tests.checkpoint_cases import ADI, CASES, STORED, every_moment, stored_model
 from tests.launch import ROOT
