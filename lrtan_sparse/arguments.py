@@ -44,6 +44,8 @@ def parse(words: Sequence[str]) -> Request | str:
     parser, (own, options) = _parser(), _split(words)
     if {"-h", "--help"} & set(own):
         return parser.format_help().rstrip()
+    for flag in {"-set", "-check", "-quiet", "-starter", "-schema"} & options.keys():
+        raise InputError(f"{flag} would be an option for PETSc. Did you mean -{flag}?")
     found = parser.parse_args(own)
     for flag, (text, _) in _TEXTS.items():
         if getattr(found, flag):

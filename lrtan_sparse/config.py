@@ -121,19 +121,23 @@ def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
 
 
 def _overridden(data: Any, override: str) -> Any:
-    dotted, equals, text = override.partition("=")
+    dotted, _, text = override.partition("=")
     keys = dotted.strip().split(".")
-    if not equals or not all(keys):
+    if not text.strip() or not all(keys):
         raise InputError(f"--set {override}: expected KEY=VALUE, as in reduction.order=40.")
 
     def with_value(section: Any, depth: int) -> Any:
         if depth == len(keys):
-            return _plain_data(text)
+            # A name such as 2024 or "run #2" would not survive as YAML.
+            is_path = keys in (["output"], ["model", "file"], ["model", "mesh"])
+            return text if is_path and not re.match("null$|['\"]", text) else _plain_data(text)
         if not isinstance(section, Mapping | None):
             raise InputError(f"{'.'.join(keys[:depth]) or 'the config'} has no keys.")
         # A copy, since a YAML alias may share this section with another one.
         changed, key = dict(section or {}), keys[depth]
         changed[key] = with_value(changed.get(key), depth + 1)
+        if changed[key] is None and key not in {*(section or ()), *Config.homes}:
+            raise InputError(f"there is no key '{key}' to remove.")
         return {name: v for name, v in changed.items() if name != key or v is not None}
 
     try:

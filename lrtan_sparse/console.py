@@ -15,6 +15,8 @@ _QUIET_SECONDS = 5.0  # in a log, a sign of life comes this long after the last 
 
 def say(text: str) -> None:
     """Print at once. A reader that has gone, or a narrow encoding, must not cost the result."""
+    if sys.stdout is None:  # closed before the start
+        return
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
@@ -66,7 +68,7 @@ class Console:
     def showing_progress(self) -> Iterator[None]:
         with ExitStack() as stack:
             # Open MPI makes stdout look like a terminal even in a batch job, but never stderr.
-            is_live = sys.stdout.isatty() and sys.stderr.isatty() and not self._quiet
+            is_live = os.isatty(1) and os.isatty(2) and not self._quiet
             handler = _Live(stack) if is_live else _Plain()
             stack.callback(log.setLevel, log.level)
             stack.callback(log.removeHandler, handler)

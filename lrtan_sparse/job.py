@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.gramian.choice import most_unstable_poles
+from lrtan_sparse.gramian.dense import refuse_large
 from lrtan_sparse.gramian.spectrum import PoleOnAxis
-from lrtan_sparse.gramian.unstable import MOST_POLES
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.dirichlet import without_fixed
 from lrtan_sparse.linalg.engines import choose_engine
@@ -84,6 +85,8 @@ class Job:
     def opened(self) -> Iterator[System]:
         """The system as `run` would work on it."""
         with self._engine() as engine, self._open(engine)[0] as system:
+            if self.settings.gramian == "dense":
+                refuse_large(system)
             yield system
 
     @contextmanager
@@ -99,7 +102,8 @@ class Job:
         model = self.checkpoint and fingerprint(share, ranks)
         share = partitioned(without_fixed(share, ranks), engine, ranks)
         keeps_unstable = settings.gramian != "band" and settings.shift <= 0
-        check_sign(share, ranks, (settings.order or MOST_POLES) if keeps_unstable else math.inf)
+        most = min(settings.order or math.inf, most_unstable_poles(settings.gramian, home.size))
+        check_sign(share, ranks, most if keeps_unstable else math.inf)
         in_band, states, stride = (
             settings.gramian == "band",
             share.states,

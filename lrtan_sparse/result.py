@@ -61,7 +61,7 @@ class ReducedModel(Record):
     def at_order(self, order: int) -> "ReducedModel":
         """The model of a lower order that the run passed through, as listed in `history`."""
         run = self._of_the_run("at_order").at_order(order)
-        settings = {**self.settings, "order": order, "tolerance": None}
+        settings = {**self.settings, "order": run.found.order, "tolerance": None}
         return replace(self, **run.fields(), settings=settings, _run=run)
 
     def _of_the_run(self, wish: str) -> Conclusion:

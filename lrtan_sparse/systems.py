@@ -6,6 +6,7 @@ A system is known by its attributes, so that no library is imported unless its s
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
@@ -85,9 +86,13 @@ def _realised(numerators: Any, denominators: Any) -> dict[str, Any]:
         top, bottom = np.r_[np.zeros(len(bottom) - len(top)), top] / bottom[0], bottom / bottom[0]
         D[row, column], n = top[0], len(bottom) - 1
         if (rest := top[1:] - top[0] * bottom[1:]).any():
-            blocks.append(np.vstack([-bottom[1:], np.eye(n - 1, n)]))
-            B.append(np.outer(np.eye(n)[0], np.eye(D.shape[1])[column]))
-            C.append(np.outer(np.eye(len(D))[row], rest))
+            # The coefficients of a polynomial span as many decades as its roots, times its degree.
+            companion = np.vstack([-bottom[1:], np.eye(n - 1, n)])
+            with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers on the way
+                block, (scale, _) = la.matrix_balance(companion, permute=False, separate=True)
+            blocks.append(block)
+            B.append(np.outer(np.eye(n)[0] / scale, np.eye(D.shape[1])[column]))
+            C.append(np.outer(np.eye(len(D))[row], rest * scale))
     if not blocks:
         raise InputError("This transfer function is constant, so there is nothing to reduce.")
     A = sp.block_diag([sp.csr_array(block) for block in blocks])

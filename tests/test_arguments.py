@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -56,13 +57,32 @@ def test_flags_and_petsc_options_mix():
         ("order=3", "c.yaml with --set: unknown key 'order'. It belongs under 'reduction'"),
         ("reduction.order.x=3", "reduction.order has no keys"),
         ("reduction.band=[1,", "not valid YAML"),
-        ("output=!!python/name:os.getcwd", "not valid YAML"),
+        ("reduction.order=", "expected KEY=VALUE"),
+        ("reduction.ordr=null", "no key 'ordr' to remove"),
+        ("reduction.order=!!python/name:os.getcwd", "not valid YAML"),
     ],
 )
 def test_a_wrong_override_is_refused(run, override, message):
     status, _, error = run("c.yaml", "--set", override)
     assert status == 2
     assert message in error
+
+
+@pytest.mark.parametrize("name", ["2024", "1e-4", "run #2"])
+def test_a_path_is_taken_as_it_is_typed(run, name):
+    assert read_config(Path("c.yaml"), [f"output={name}"]).output == Path(name)
+
+
+def test_a_flag_with_one_dash_is_not_left_to_petsc(run):
+    status, _, error = run("c.yaml", "-check")
+    assert status == 2
+    assert "Did you mean --check?" in error
+
+
+def test_a_report_goes_with_its_verdict_even_if_the_model_stays(run, tmp_path):
+    run("c.yaml", "--set", "report=true")
+    assert run("c.yaml", "--set", "reduction.tolerance=1e-9")[0] == 3
+    assert not (tmp_path / "out/report.html").exists()
 
 
 def test_quiet_prints_only_what_the_user_must_know(run):

@@ -94,6 +94,12 @@ def test_the_other_libraries_get_the_same_system():
         reduced("complex").to_control()
 
 
+def test_a_filter_with_coefficients_of_any_size_is_reduced():
+    system = scipy.signal.lti(*scipy.signal.butter(12, 1e3, analog=True, output="zpk"))
+    rom = reduce(Model(system), 12, engine="scipy")
+    assert abs(rom.evaluate(1e3j)[0, 0]) == pytest.approx(np.sqrt(0.5))
+
+
 def test_printing_gives_the_verdict_and_the_notes():
     rom = reduced("unstable")
     text = str(rom)
@@ -126,6 +132,12 @@ def test_a_report_is_saved_and_never_outlives_its_model(tmp_path):
     assert not (tmp_path / "report.html").exists()
     with pytest.raises(InputError, match="at_order needs the run itself"):
         loaded.at_order(0)
+
+
+def test_a_lower_order_is_saved_like_any_other(tmp_path):
+    lower = reduced().at_order(np.int64(4))
+    lower.save(tmp_path)
+    assert_array_equal(ReducedModel.load(tmp_path).A, lower.A)
 
 
 def test_a_result_of_release_0_1_opens_whole():

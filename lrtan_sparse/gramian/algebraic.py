@@ -19,7 +19,7 @@ from lrtan_sparse.progress import log
 _INDEX = 3  # the highest that is removed: constraints on the positions of a mechanism
 _FLATNESS = 5  # the projector's error is (λ/σ) to this power
 _NEAREST, _AIM, _FARTHEST = 1e3, 1e4, 1e6  # σ over the fastest pole
-_TRIES = 8
+_TRIES, _BLANKS = 10, 4
 _ROUNDING = 1e-12
 _USE_A_BAND = "Set reduction.gramian to 'band', and the frequencies that matter as reduction.band."
 
@@ -106,13 +106,17 @@ def _pole_beyond(system: System, sigma: float, fastest: float) -> float:
 
 
 def _beyond_all_poles(system: System) -> tuple[Projector, float]:
-    sigma, lowest = _AIM * system.pencil.rate, 0.0
+    sigma, lowest, blanks = _AIM * system.pencil.rate, 0.0, 0
     for _ in range(_TRIES):
         if system.solver.is_singular(complex(sigma)):
             break
         projector = Projector(system, sigma)
         if (fastest := projector.fastest()) == 0:
-            raise InputError("The model has no dynamics: all its equations are algebraic.")
+            # Huge algebraic entries can put σ so far out that all poles are lost in its rounding.
+            sigma, blanks = sigma / _FARTHEST, blanks + 1
+            if blanks == _BLANKS:
+                raise InputError("The model has no dynamics: all its equations are algebraic.")
+            continue
         if sigma < _NEAREST * fastest:
             lowest = fastest
         elif sigma <= _FARTHEST * fastest or lowest:

@@ -6,11 +6,18 @@ from lrtan_sparse.gramian.algebraic import Dynamics
 from lrtan_sparse.gramian.dense import DenseGramian, TooStiff
 from lrtan_sparse.gramian.factor import Factor, Gramian
 from lrtan_sparse.gramian.lowrank import AdiGramian
+from lrtan_sparse.gramian.unstable import MOST_POLES
 
 # Up to these sizes a Schur form takes less time than ADI, which is quickest on real spectra.
 _DENSE_FOR_DIFFUSION = 300
 _DENSE_OTHERWISE = 700
 _DENSE_AS_RESCUE = 3000
+
+
+def most_unstable_poles(name: str, size: int) -> int:
+    """That can be split off a model of this size: the dense Gramian takes any number."""
+    may_be_dense = name == "dense" or (name == "auto" and size <= _DENSE_OTHERWISE)
+    return size if may_be_dense else MOST_POLES
 
 
 def choose_gramian(name: str, dynamics: Dynamics, most_unstable: int, finest: float) -> Gramian:

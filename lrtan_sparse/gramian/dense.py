@@ -12,6 +12,7 @@ from lrtan_sparse.gramian.spectrum import Spectrum, refuse_pole_at_zero
 from lrtan_sparse.linalg.checkpoint import State
 from lrtan_sparse.linalg.lyapunov import sylvester
 from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
@@ -23,14 +24,17 @@ class TooStiff(InputError):
     """The slow poles are lost in the rounding of dense arithmetic."""
 
 
+def refuse_large(system: System) -> None:
+    if system.layout.size > MOST_STATES:
+        raise InputError(
+            f"reduction.gramian: 'dense' serves models of up to {MOST_STATES} states, "
+            f"but this one has {system.layout.size}. Choose 'adi' or 'auto'."
+        )
+
+
 class DenseGramian:
     def __init__(self, dynamics: Dynamics) -> None:
-        system = dynamics.system
-        if system.layout.size > MOST_STATES:
-            raise InputError(
-                f"reduction.gramian: 'dense' serves models of up to {MOST_STATES} states, "
-                f"but this one has {system.layout.size}. Choose 'adi' or 'auto'."
-            )
+        refuse_large(system := dynamics.system)
         saved = system.checkpoint.recall("dense")
         self._factor = _restored(saved) if saved else _computed(dynamics)
         if not saved:

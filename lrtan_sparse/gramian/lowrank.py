@@ -88,13 +88,15 @@ class AdiGramian:
         )
 
     def _aim_for(self, accuracy: float) -> float:
-        if accuracy < self._finest and self._adi.inexact and self._adi.error > self._finest:
+        is_untried = self._resumes or self._adi.error > self._finest
+        if accuracy < self._finest and self._adi.inexact and is_untried:
             return self._finest  # all that the solves so far allow, and it may be enough
         if accuracy < self._finest:
             self._finest = max(accuracy / 10, FINEST)
             if (
                 self._adi.inexact
             ):  # no later step can make up for earlier solves that were too loose
+                log.info("ADI starts again, with more accurate solves")
                 self._restart(self._adi.unstable)
         return accuracy
 

@@ -1,12 +1,17 @@
-"""Recognising a stiffness matrix of the wrong sign from the diagonals alone."""
+"""Recognising a stiffness matrix of the wrong sign without a solve."""
+
+from typing import Any
 
 import numpy as np
 
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.linalg.blocks import Layout
+from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.progress import log
+
+_MOSTLY = 0.25  # the most skew that a matrix may have, for its symmetric part to rule its poles
 
 
 class WrongSign(InputError, SolverError):
@@ -29,18 +34,29 @@ def check_sign(share: Share, ranks: Ranks, most_unstable: float) -> None:
 
 
 def poles_of_wrong_sign(share: Share, layout: Layout) -> int:
-    """0 unless every unknown with a mass drives itself away from rest. Collective.
+    """0 unless every coupled unknown with a mass drives itself away from rest. Collective.
 
     Otherwise this is a least number of unstable poles. Unknowns that are not coupled to each other
     span a space on which the stiffness is definite, and there are Σ 1/(entries of a row) of those
-    (Caro and Wei). That is a theorem for a symmetric pencil, and an estimate for others.
+    (Caro and Wei). That holds for a symmetric pencil, so one that is far from that gets 1.
     """
     stiffness, mass = share.stiffness, share.square["M" if share.is_second_order else "E"]
     drive = (stiffness.diagonal(layout.first) * mass.diagonal(layout.first).conj()).real
     repelled = drive < 0 if share.is_second_order else drive > 0
-    algebraic = abs(mass).sum(axis=1) == 0
-    if not layout.ranks.all((repelled | algebraic).all()):
+    algebraic, entries = abs(mass).sum(axis=1) == 0, (stiffness != 0).sum(axis=1)
+    prescribed = entries == 1  # Dirichlet rows have a sign of their own
+    if not layout.ranks.all((repelled | algebraic | prescribed).all()):
         return 0
-    apart = layout.ranks.sum((1 / np.diff(stiffness.indptr)[repelled]).sum())
-    constraints = layout.ranks.sum(np.count_nonzero(algebraic))
-    return max(int(apart - constraints), 1) if apart else 0
+    counts = [(1 / entries[repelled]).sum(), np.sum(~repelled & algebraic), np.sum(~repelled)]
+    apart, constraints, others = layout.ranks.sum(counts)
+    # With its equations in another order than its unknowns, a diagonal means nothing.
+    if 2 * others > layout.size or not _is_mostly_symmetric(mass, layout):
+        return 0
+    count = max(0, int(apart - constraints + 1e-9))
+    return count if _is_mostly_symmetric(stiffness, layout) else min(count, 1)
+
+
+def _is_mostly_symmetric(M: Any, layout: Layout) -> bool:
+    adjoint = transposed_rows(layout, M).conj()
+    skew, symmetric = layout.ranks.sum([abs(M - adjoint).sum(), abs(M + adjoint).sum()])
+    return bool(skew <= _MOSTLY * symmetric)

@@ -67,7 +67,7 @@ class Conclusion:
         stage = replace(stage, error=found.reference.distance(stage.model) / found.norm)
         return replace(
             self,
-            settings=self.settings.model_copy(update={"order": order, "tolerance": None}),
+            settings=self.settings.model_copy(update={"order": int(order), "tolerance": None}),
             found=replace(found, stages=(*before, stage), peak=None, basis=None),
         )
 

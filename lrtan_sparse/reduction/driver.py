@@ -58,7 +58,8 @@ def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -
     """Collective."""
     aim = _AIM_IF_SMALL if system.is_small else _AIM
     pursuit = Pursuit.of(system.checkpoint, settings, aim * (settings.tolerance or _FIRST_GUESS))
-    finest = aim * (settings.tolerance / 4 if settings.tolerance else _BEST_GUESS)
+    # Iterative solves leave room for a later run with a tenth of the tolerance.
+    finest = aim * (settings.tolerance / 10 if settings.tolerance else _BEST_GUESS)
     with stage("spectrum"):
         most_unstable = settings.order or system.layout.size
         dynamics = dynamics_of(system)
@@ -86,6 +87,7 @@ def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -
         with stage("basis"):
             basis = lifting_basis(system, factor.unstable, result.stages[-1].model, factor.spectrum)
         result = replace(result, basis=basis)
+    system.checkpoint.forget("basis")  # also that of an earlier run: the result holds it if need be
     return result
 
 

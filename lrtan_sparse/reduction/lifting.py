@@ -91,5 +91,4 @@ def _stable_columns(system: System, part: UnstablePart, model: StateSpace) -> Ar
         W = part.removed_from(W - combine(system.pencil.E(V[:, [k]]), Bs[[k]]))
         left = k
         checkpoint.offer()
-    checkpoint.forget("basis")
     return combine(V, from_model)

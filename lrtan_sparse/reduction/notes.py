@@ -6,6 +6,8 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.reduction.outcome import DOUBTFUL, Approximation
 from lrtan_sparse.settings import ReductionSettings
 
+_MOST_NAMED = 10  # unstable poles
+
 
 def failures(found: Approximation, settings: ReductionSettings) -> list[str]:
     """Where the run did not do what was asked."""
@@ -55,8 +57,11 @@ def remarks(found: Approximation, settings: ReductionSettings, unstable_poles: A
             f"as no further point within the order {settings.order} improves the model."
         )
     if len(unstable_poles):
-        poles = ", ".join(f"{p if p.imag else p.real:.6g}" for p in unstable_poles)
-        sentences.append(f"The reduced model is unstable, with the poles {poles}.")
+        poles = ", ".join(f"{p if p.imag else p.real:.6g}" for p in unstable_poles[:_MOST_NAMED])
+        rest = f" and {more} more" if (more := len(unstable_poles) - _MOST_NAMED) > 0 else ""
+        sentences.append(f"The reduced model is unstable, with the poles {poles}{rest}.")
+    if len(unstable_poles) == found.order > _MOST_NAMED:
+        sentences.append("No pole is stable. If the model should be, check the sign of A or K.")
     if found.gramian == "band" and settings.band:
         low, high = settings.band
         sentences.append(f"The model and its errors hold only from {low:g} to {high:g} rad/s.")

@@ -4,16 +4,20 @@ import os
 import shutil
 import signal
 import threading
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lrtan_sparse.errors import SolverError
 
 
-def write_together(contents: Mapping[Path, bytes]) -> None:
-    """No file is replaced before all are on the disk, so a full disk leaves the old ones whole."""
+def write_together(contents: Mapping[Path, bytes], outdated: Sequence[Path] = ()) -> None:
+    """No file is replaced before all are on the disk, so a full disk leaves the old ones whole.
+
+    The `outdated` files go once that has succeeded.
+    """
     drafts = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex}.part") for path in contents}
     backups = {path: draft.with_suffix(".old") for path, draft in drafts.items()}
     replaced = []
@@ -30,6 +34,9 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
                 draft.replace(path)
                 replaced.append(path)
             replaced.clear()
+            with suppress(OSError):
+                for gone in *outdated, *_litter(contents):
+                    gone.unlink(missing_ok=True)
         except OSError as error:
             raise SolverError(f"Cannot write {path}: {error.strerror}.") from None
         finally:
@@ -41,6 +48,14 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
                         path.unlink()
                 for leftover in *drafts.values(), *backups.values():
                     leftover.unlink(missing_ok=True)
+
+
+def _litter(paths: Iterable[Path]) -> Iterator[Path]:
+    """What a killed run has left. Younger drafts may be those of one that is still writing."""
+    for path in paths:
+        for draft in path.parent.glob(f".{path.name}.{'?' * 32}.*"):
+            if time.time() - draft.stat().st_ctime > 600:
+                yield draft
 
 
 def _second_name(path: Path, name: Path) -> None:

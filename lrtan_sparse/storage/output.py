@@ -71,14 +71,17 @@ def write_result(
     }
     text = json.dumps(_without_infinities(entries), indent=2, allow_nan=False) + "\n"
     files = {"rom.mat": rom, **extras, "result.json": text.encode()}
-    is_outdated, report = False, folder / "report.html"
+    contents = {folder / name: data for name, data in files.items()}
+    write_together(contents, _outdated_report(folder, contents[folder / "result.json"]))
+
+
+def _outdated_report(folder: Path, entries: bytes) -> list[Path]:
+    """One of ours would pass its verdict on another result."""
     with suppress(OSError):
-        is_ours = b"lrtan_sparse" in report.read_bytes()
-        is_outdated = is_ours and (folder / "rom.mat").read_bytes() != rom
-    write_together({folder / name: data for name, data in files.items()})
-    if is_outdated:  # it would pass its verdict on another model
-        with suppress(OSError):
-            report.unlink()
+        if b"lrtan_sparse" in (report := folder / "report.html").read_bytes():
+            record = folder / "result.json"
+            return [] if record.exists() and record.read_bytes() == entries else [report]
+    return []
 
 
 def basis_file(basis: Array) -> bytes:

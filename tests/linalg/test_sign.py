@@ -39,6 +39,30 @@ def test_a_model_whose_unstable_poles_all_fit_is_reduced_with_a_note():
     assert "sign of A is probably wrong" in rom.notes[-1]
 
 
+def test_prescribed_values_do_not_hide_a_wrong_sign():
+    model = heat(30, 2)
+    A, E = (-model.A).tolil(), model.E.tolil()
+    A[0], E[0] = 0, 0
+    A[0, 0], E[0, 0] = -1, 1
+    assert count(changed(model, A=A, E=E)) > 50
+
+
+def test_the_dense_gramian_keeps_any_number_of_unstable_poles():
+    n = 220
+    rom = reduce(Model(np.diag(np.linspace(1, 5, n)), np.ones(n), np.ones(n)), tolerance=1e-3)
+    assert rom.order == n
+    assert max(map(len, rom.notes)) < 300
+
+
+def test_a_diagonal_that_means_nothing_draws_no_remark():
+    model, rolled = heat(60), np.roll(np.arange(59), 1)
+    A, E = model.A.toarray(), model.E.toarray()
+    for M in A, E:  # a ring
+        M[0, -1] = M[-1, 0] = M[0, 1]
+    assert count(Model((A - E)[rolled], model.B[rolled], model.C, E=E[rolled])) == 0
+    assert count(Model([[1, 1], [-3, -1]], [1, 0], [1, 0], E=np.diag([1, 0]))) == 0
+
+
 def test_right_signs_draw_no_remark():
     model = heat(9, 2)
     others = changed(model, A=-model.A, E=-model.E), heat(9, 2, growth=60), stokes()[0], chain()

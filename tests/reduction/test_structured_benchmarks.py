@@ -35,8 +35,8 @@ def test_constrained_models_beat_balanced_truncation_when_refined(name, shared):
     assert_allclose(rom.unstable_poles, published, atol=1e-4)
 
 
-def test_the_untouched_power_grid_keeps_its_unstable_pole(shared):
-    rom = reduce(load_model(shared / "models/power/bips98_606.mat"), 20)
+def test_the_untouched_power_grid_keeps_its_unstable_pole(shared, engine):
+    rom = reduce(load_model(shared / "models/power/bips98_606.mat"), 20, engine=engine)
     assert_allclose(rom.unstable_poles, [0.003], atol=1e-4)
 
 

@@ -80,6 +80,14 @@ def test_another_goal_reuses_adi(goal, method, tmp_path):
     assert again.relative_h2_error == pytest.approx(true_error(model, again), rel=1e-2)
 
 
+def test_iterative_solves_leave_room_for_a_tenth_of_the_tolerance(tmp_path):
+    model, keys = heat(102, 2), {"method": "iterative", "interpolate": "surrogate"}
+    first = run(model, tmp_path, tolerance=1e-2, **keys)
+    again = run(model, tmp_path, tolerance=1e-3, **keys)
+    assert again.converged
+    assert again.convergence[: len(first.convergence)] == first.convergence
+
+
 def test_a_goal_beyond_the_accuracy_of_earlier_iterative_solves_is_still_met(tmp_path):
     model, keys = heat(14, 2), {"gramian": "adi", "method": "iterative"}
     run(model, tmp_path, tolerance=0.1, **keys)
