@@ -9,7 +9,13 @@ from lrtan_sparse.linalg import stack
 from lrtan_sparse.linalg.stack import Binding, Mpi
 
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "PyAMG": "pyamg"}
-_DIRECT = {"mumps": "MUMPS", "superlu_dist": "SuperLU_DIST", "suitesparse": "CHOLMOD, UMFPACK"}
+_DIRECT = {
+    "mumps": "MUMPS",
+    "superlu_dist": "SuperLU_DIST",
+    "suitesparse": "CHOLMOD, UMFPACK",  # newer PETSc lists the parts
+    "cholmod": "CHOLMOD",
+    "umfpack": "UMFPACK",
+}
 _PARTITIONERS = {"parmetis": "ParMETIS", "ptscotch": "PT-Scotch"}
 _DOUBLE = {"float64": "real", "complex128": "complex"}
 

@@ -56,12 +56,11 @@ def cases(world):
     yield "alone, before", engine_of_rank_0_alone(world)
     from petsc4py import PETSc
 
-    from lrtan_sparse.linalg.petsc import matrix, mumps
+    from lrtan_sparse.linalg.petsc import direct, matrix, mumps
 
     ranks = Ranks(world)
-    for package, library in zip(PACKAGES, [*PACKAGES[:2], "suitesparse", None], strict=True):
-        suits = ranks.size == 1 or package in PACKAGES[:2]
-        if suits and (library is None or PETSc.Sys.hasExternalPackage(library)):
+    for package in PACKAGES if ranks.size == 1 else PACKAGES[:2]:
+        if direct.has_solver(package):
             yield package, solved(ranks, pc_factor_mat_solver_type=package)
     yield "tight", solved(ranks, mat_mumps_icntl_14=-90)
     with mock.patch.object(mumps, "_MOST_WORKSPACE", -100):

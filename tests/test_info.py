@@ -64,6 +64,7 @@ def test_it_describes_the_stack_that_was_asked_for():
         assert os.path.samefile(found["PETSc's folder"], os.environ["PETSC_DIR"])
     else:
         assert found["direct solvers"].startswith("MUMPS")
+        assert "CHOLMOD, UMFPACK" in found["direct solvers"]
 
 
 def test_a_missing_petsc_is_no_fault(pretend):

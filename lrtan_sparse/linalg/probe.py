@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 MARK = "lrtan_sparse found: "
-_PACKAGES = "mumps", "superlu_dist", "suitesparse", "hypre", "parmetis", "ptscotch"
+_SOLVERS = "mumps", "superlu_dist", "suitesparse", "cholmod", "umfpack"
+_PACKAGES = *_SOLVERS, "hypre", "parmetis", "ptscotch"
 
 
 def _mpi() -> dict[str, Any]:

@@ -33,6 +33,7 @@ def assert_solved(by_rank, case):
 
 def test_every_direct_solver_transposes_and_does_not_conjugate(by_rank):
     assert "mumps" in by_rank[0]
+    assert "umfpack" in by_rank[0] or len(by_rank) > 1 or launch.STACK == "own"
     for package in by_rank[0].keys() & PACKAGES:
         assert_solved(by_rank, package)
 

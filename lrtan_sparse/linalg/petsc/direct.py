@@ -22,6 +22,12 @@ _WITHOUT_BLAS = 100_000  # unknowns of a 2D mesh, up to which PETSc's own LU kee
 _PC_OUT_OF_MEMORY = 3  # PCFailedReason
 
 
+def has_solver(package: str) -> bool:
+    # PETSc 3.18 lists SuiteSparse as a whole, and today's lists its parts.
+    names = [package, "suitesparse"] if package in ("cholmod", "umfpack") else [package]
+    return package == "petsc" or any(map(PETSc.Sys.hasExternalPackage, names))
+
+
 def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
     """The fastest factorisation that this build can do, as its type and its package."""
     kind = "cholesky" if structure.symmetric else "lu"
@@ -29,15 +35,15 @@ def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
     # Where the fronts are small and no pivoting is needed, others solve much faster than MUMPS.
     easy = alone and structure.definite and not structure.bulky
     table = [
-        ("cholesky", "cholmod", "suitesparse", easy and structure.symmetric),
-        ("lu", "petsc", None, easy and layout.size <= _WITHOUT_BLAS),
-        (kind, "mumps", "mumps", True),
-        ("lu", "umfpack", "suitesparse", alone),
-        ("lu", "superlu_dist", "superlu_dist", not alone),
-        ("lu", "petsc", None, alone),
+        ("cholesky", "cholmod", easy and structure.symmetric),
+        ("lu", "petsc", easy and layout.size <= _WITHOUT_BLAS),
+        (kind, "mumps", True),
+        ("lu", "umfpack", alone),
+        ("lu", "superlu_dist", not alone),
+        ("lu", "petsc", alone),
     ]
-    for kind, package, needs, suits in table:
-        if suits and (needs is None or PETSc.Sys.hasExternalPackage(needs)):
+    for kind, package, suits in table:
+        if suits and has_solver(package):
             return kind, package
     raise InputError(
         "This PETSc has no parallel direct solver. Build it with MUMPS, or run one rank."
