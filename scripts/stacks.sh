@@ -26,7 +26,7 @@ case $stack in
         packages=(
             python3-venv python3-dev build-essential gfortran patchelf openmpi-bin libopenmpi-dev
             libopenblas-dev libscalapack-openmpi-dev libmumps-dev libmetis-dev libsuitesparse-dev
-            libhypre-dev
+            libptscotch-dev
         )
         ;;
     own)
@@ -41,16 +41,18 @@ esac
 # A stack that is chosen by name is not to be bent by a loaded module.
 [[ -z $stack || $stack == own ]] || unset PETSC_DIR PETSC_ARCH SLEPC_DIR
 
-# The user's PETSc and SLEPc must each be an installed one, or one built in its source folder.
+can_import() { "$base" -P -c "import importlib.util as u, sys; sys.exit(not u.find_spec('$1'))"; }
+
+# The user's PETSc and SLEPc must each have their binding, or the headers to build it.
 check_own_petsc() {
     [[ $stack == own ]] || return 0
-    local name variable folder
+    local name variable folder header
     for name in petsc slepc; do
         variable=${name^^}_DIR
         folder=${!variable:-}
         [[ -n $folder ]] || die "the stack 'own' needs $variable. Load its module, or set it."
-        [[ -f $folder/${PETSC_ARCH:-}/include/${name}conf.h ]] ||
-            die "$variable is $folder, but ${PETSC_ARCH:+$PETSC_ARCH/}include/${name}conf.h is not" \
-                "there. Check $variable and PETSC_ARCH."
+        header=${PETSC_ARCH:+$PETSC_ARCH/}include/${name}conf.h
+        [[ -f $folder/$header ]] || { [[ -d $folder ]] && can_import "${name}4py"; } ||
+            die "$variable is $folder, but $header is not there. Check $variable and PETSC_ARCH."
     done
 }

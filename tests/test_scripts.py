@@ -151,8 +151,8 @@ def test_the_stack_without_petsc_has_its_own_environment_and_no_system_package(m
     ],
 )
 def test_a_stack_that_cannot_be_had_is_refused(machine, arguments, env, status, message):
-    done = machine.run(*arguments.split(), **env)
-    assert (done.returncode, machine.calls) == (status, [])
+    done = machine.run(*arguments.split(), UNBOUND=1, **env)
+    assert (done.returncode, machine.calls) == (status, machine.called("find_spec"))
     assert message in done.stderr
 
 
