@@ -103,8 +103,8 @@ def _labels(places: Array) -> Array:
 def _whole(path: Path, name: str, listed: Listed) -> Listed:
     """With both triangles."""
     rows, columns, values, has_nodes, _ = listed
-    labels = np.union1d(distinct(rows), distinct(columns))
-    places = np.searchsorted(labels, rows), np.searchsorted(labels, columns)
+    labels = distinct(rows, columns)
+    places = places_in(labels, rows), places_in(labels, columns)
     counts = sp.coo_array((np.ones(len(rows), np.int32), places), (len(labels),) * 2).tocsr()
     if counts.nnz < len(rows):
         row, column = (_place(labels[k[0]], has_nodes) for k in (counts > 1).nonzero())
@@ -112,7 +112,8 @@ def _whole(path: Path, name: str, listed: Listed) -> Listed:
             f"the entry of {row} and {column} is listed twice. Give one assembled matrix in a file."
         )
     is_structural, diagonal = name not in ("A", "E"), counts.diagonal()
-    if name in ("K", "M") and not diagonal[-1]:  # with which a whole export ends
+    # A whole export of K or M ends with the last diagonal entry.
+    if not (diagonal[-1] if name in ("K", "M") else diagonal.any()):
         raise ValueError(f"the diagonal entry of {_place(labels[-1], has_nodes)} is missing")
     off = rows != columns
     if has_nodes:
@@ -127,9 +128,19 @@ def _whole(path: Path, name: str, listed: Listed) -> Listed:
     return Listed(rows, columns, np.r_[values, values[off]], has_nodes)
 
 
-def distinct(labels: Array) -> Array:
-    """Sorted, and each once. Most are neighbours in a file, so that little is left to sort."""
-    return np.unique(labels[np.r_[True, labels[1:] != labels[:-1]]])
+def distinct(rows: Array, columns: Array) -> Array:
+    """The labels, sorted. In a file sorted by rows or by columns, few are left to be sorted."""
+    runs = [labels[np.r_[True, labels[1:] != labels[:-1]]] for labels in (rows, columns)]
+    few, many = sorted(runs, key=len)
+    few = np.unique(few)
+    return np.union1d(few, many[~np.isin(many, few)])
+
+
+def places_in(labels: Array, some: Array) -> Array:
+    """Where some of the sorted labels stand among them all."""
+    has_gaps = labels[-1] - labels[0] >= len(labels)
+    places = np.searchsorted(labels, some) if has_gaps else some - labels[0]
+    return places.astype(entries.index_type(len(labels)))
 
 
 def _place(label: int, has_nodes: bool) -> str:

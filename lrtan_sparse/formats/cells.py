@@ -65,7 +65,7 @@ def matrix(path: Path, body: bytes, separator: bytes | None) -> Array:
         rows = _rows(body, separator := None)
     if not rows:
         raise InputError("this text holds no row of numbers.")
-    rows = _without_margins(rows, separator)
+    rows = _without_margins(path, rows, separator)
     _check_decimal_mark(path, rows, separator)
     values = []
     for line, cells in rows:
@@ -83,8 +83,8 @@ def _rows(body: bytes, separator: bytes | None) -> list[Row]:
     return [row for row in rows if any(row[1])]
 
 
-def _without_margins(rows: list[Row], separator: bytes | None) -> list[Row]:
-    """Drops the empty columns on either side, and a first column of labels."""
+def _without_margins(path: Path, rows: list[Row], separator: bytes | None) -> list[Row]:
+    """Drops empty columns and a column of labels, on either side."""
     first, width = rows[0][0], max(k + 1 for k, cell in enumerate(rows[0][1]) if cell)
     for row in rows:
         if (found := max(k + 1 for k, cell in enumerate(row[1]) if cell)) != width:
@@ -94,8 +94,10 @@ def _without_margins(rows: list[Row], separator: bytes | None) -> list[Row]:
             )
             _refuse(row, separator, reason)
     start = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in rows)
-    if start + 1 < width and all(_is_label(cells[start]) for _, cells in rows):
-        start += 1
+    for side in start, width - 1:
+        if start + 1 < width and all(_is_label(cells[side]) for _, cells in rows):
+            log.warning("%s: column %d holds words, and is skipped.", path, side + 1)
+            start, width = (start + 1, width) if side == start else (start, width - 1)
     return [(line, cells[start:width]) for line, cells in rows]
 
 

@@ -24,6 +24,7 @@ from lrtan_sparse.formats import (
     table,
 )
 from lrtan_sparse.formats.kinds import MATRIX
+from lrtan_sparse.formats.text import plain
 
 # A format is a module with `recognises(head)`, `names(path)` and `read(path, name)`. If its one
 # matrix has no name, `names` gives [""], and `read` is told which matrix of the model it is to be.
@@ -118,5 +119,7 @@ def _format_of(head: bytes) -> str:
         if reader.recognises(head):
             return title
     found = "its format is unknown or not supported" if head else "this file is empty"
+    if head and b"\0" not in plain(head, whole=False):
+        found += ", and as text it starts with no row of numbers"
     kinds = dict.fromkeys(title.partition(" (")[0] for title in _FORMATS)
     raise InputError(f"{found}. Expected a {', '.join(kinds)}.")

@@ -17,7 +17,7 @@ import numpy as np
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import entries
 from lrtan_sparse.formats.packing import content
-from lrtan_sparse.formats.text import plain, refuse_line, warn_of_open_end
+from lrtan_sparse.formats.text import plain, refuse_line, warn_of_open_end, with_plain_exponents
 from lrtan_sparse.model import Array
 
 _VALUES_IN_A_LINE = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1}
@@ -25,7 +25,6 @@ _VALUES_IN_A_LINE |= {"complex": 2, "pattern": 0}
 _SYMMETRIES = ("general", *entries.MIRRORS)
 _BANNER = (("matrix", "vector"), ("coordinate", "array"), _VALUES_IN_A_LINE, _SYMMETRIES)
 _START = re.compile(rb"^[ \t]*%%?[ \t]*matrixmarket\b.*", re.I | re.M)
-_FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 
 
@@ -103,10 +102,14 @@ def _size(text: bytes, axes: int, layout: str, symmetry: str) -> tuple[int, tupl
 
 def _table(text: bytes, size_line: int, width: int) -> Array:
     """The numbers below the size, with a row for each entry."""
-    source = io.BytesIO(text.translate(_FORTRAN_EXPONENTS))
+    source = io.BytesIO(text)
+    start = sum(map(len, islice(source, size_line)))
+    if max(text.find(b"d", start), text.find(b"D", start)) >= 0:
+        source = io.BytesIO(with_plain_exponents(text))
+    source.seek(start)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of no entries
-            table = np.loadtxt(source, comments="%", skiprows=size_line, ndmin=2, encoding="latin1")
+            table = np.loadtxt(source, comments="%", ndmin=2, encoding="latin1")
         return table.reshape(len(table), width)
     except ValueError:
         _find_faulty_line(text, width)

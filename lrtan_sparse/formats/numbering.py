@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.formats.abaqus import Listed, distinct, label
+from lrtan_sparse.formats.abaqus import Listed, distinct, label, places_in
 from lrtan_sparse.formats.entries import index_type
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import plain, refuse_line
@@ -34,11 +34,7 @@ def numbered(lists: Mapping[str, Listed], size: int) -> tuple[dict[str, Any], Ar
                 "Export both with the same FORMAT.",
                 name,
             )
-    own = {
-        name: np.union1d(distinct(one.rows), distinct(one.columns))
-        for name, one in lists.items()
-        if not one.is_load
-    }
+    own = {name: distinct(one.rows, one.columns) for name, one in lists.items() if not one.is_load}
     labels = np.unique(np.concatenate([np.zeros(0, np.int64), *own.values()]))
     size = len(labels) if has_nodes else max(size, int(labels.max(initial=0)))
     for name in own.keys() & {"K", "M"}:
@@ -50,7 +46,7 @@ def numbered(lists: Mapping[str, Listed], size: int) -> tuple[dict[str, Any], Ar
             )
 
     def places(of: Array) -> Array:
-        return (np.searchsorted(labels, of) if has_nodes else of - 1).astype(index_type(size))
+        return places_in(labels, of) if has_nodes else (of - 1).astype(index_type(size))
 
     matrices = {}
     for name, one in lists.items():

@@ -7,6 +7,7 @@ does not separate, it is the decimal mark. A text that can be read in two ways g
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,9 +15,8 @@ import numpy as np
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import cells
-from lrtan_sparse.formats.fortran import EXPONENTS
 from lrtan_sparse.formats.packing import content
-from lrtan_sparse.formats.text import has_open_end, plain, refuse_line
+from lrtan_sparse.formats.text import has_open_end, plain, refuse_line, with_plain_exponents
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
@@ -35,10 +35,10 @@ class Doubt(NamedTuple):
 
 
 def recognises(head: bytes) -> bool:
+    """Any text with a row of numbers."""
     text = plain(head, whole=False)
-    return not re.search(rb"[\0-\x08\x0e-\x19]", text) and any(
-        map(cells.is_data, text.split(b"\n"))
-    )
+    is_text = not re.search(rb"[\0-\x08\x0e-\x19]", text)
+    return is_text and any(map(cells.is_data, text.split(b"\n")))
 
 
 def names(path: Path) -> list[str]:
@@ -51,15 +51,24 @@ def read(path: Path, name: str) -> Array | Doubt:
 
 def parsed(path: Path, text: bytes) -> Array | Doubt:
     has_open_end(text)
-    title, body = _split(_COMMENT.sub(b"\n", b"\n" + text)[1:].replace("−".encode(), b"-"))
+    if any(mark in text for mark in b"#%*"):  # each pass over a large text takes its time
+        text = _COMMENT.sub(b"\n", b"\n" + text)[1:]
+    title, body = _split(text if text.isascii() else text.replace("−".encode(), b"-"))
     if b";" in body and not re.search(rb";[ \t]*[^\s;]", body):  # it only ends the lines
         body = body.replace(b";", b"")
     separator = _separator(body)
-    if separator == b"," and b"," not in title and _may_be_one_column(body):
+    titles = cells.of_line(title, separator) if separator else title.split()
+    has_two_titles = len(titles) == 2 and b", " not in title
+    if separator == b"," and not has_two_titles and _may_be_one_column(body):
         return _one_column_or_two(path, body)
     M = numbers(path, body, separator)
     if title:
-        return _without_row_numbers(path, M, title, separator)
+        first = cells.of_line(next(_rows(body)), separator)
+        if len(titles) == len(first) and any(
+            t and not c for t, c in zip(titles, first, strict=True)
+        ):
+            log.warning("%s: a column has a title but no numbers, and is skipped.", path)
+        return _without_row_numbers(path, M, titles)
     if len(M) > 1 and np.array_equal(M[0], np.arange(M.shape[1])):
         return Doubt(
             {"its first row 0, 1, ... as numbers": M, "its first row as titles": M[1:]},
@@ -127,23 +136,26 @@ def _one_column_or_two(path: Path, body: bytes) -> Array | Doubt:
 
 
 def numbers(path: Path, body: bytes, separator: bytes | None) -> Array:
-    if separator in (b",", b"\t", None):  # NumPy is faster, where it understands every line
-        try:
-            source, mark = io.BytesIO(body.translate(EXPONENTS)), separator and separator.decode()
+    """By NumPy, which is faster, where it understands every line and no mark is in doubt."""
+    has_decimal_commas = separator == b";" and b"." not in body
+    if has_decimal_commas or separator in (b",", b"\t", None):
+        text, mark = (
+            body.replace(b",", b".") if has_decimal_commas else body,
+            separator and separator.decode(),
+        )
+        with suppress(ValueError):
+            source = io.BytesIO(with_plain_exponents(text))
             return np.loadtxt(
-                source, delimiter=mark or None, comments=None, ndmin=2, encoding="ascii"
+                source, comments=None, delimiter=mark or None, ndmin=2, encoding="ascii"
             )
-        except ValueError:
-            pass
     return cells.matrix(path, body, separator)
 
 
-def _without_row_numbers(path: Path, M: Array, title: bytes, separator: bytes | None) -> Array:
+def _without_row_numbers(path: Path, M: Array, titles: list[bytes]) -> Array:
     """pandas and R number the rows in a first column without a title."""
     if M.shape[1] < 2 or M[0, 0] not in (0, 1) or (np.diff(M[:, 0]) != 1).any():
         return M
-    first, *others = cells.of_line(title, separator)
-    if not first and len(others) == M.shape[1] - 1:
+    if len(titles) == M.shape[1] and not titles[0]:
         return M[:, 1:]
     if len(M) > 3:
         log.warning("%s: its first column counts the rows. Remove it if it holds no data.", path)

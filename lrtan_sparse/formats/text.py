@@ -72,6 +72,11 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def with_plain_exponents(text: bytes) -> bytes:
+    """Fortran's 1.5D+02 as 1.5e+02. A text without any is not copied."""
+    return text.replace(b"D", b"e").replace(b"d", b"e")
+
+
 def line_at(text: bytes, place: int) -> int:
     """The number of the line that holds a byte."""
     return text.count(b"\n", 0, place) + 1
@@ -89,9 +94,9 @@ def has_open_end(text: bytes) -> bool:
     *others, last = re.split(rb"[\s,;]+", text[-4096:].translate(_DIGITS_AND_SIGNS))
     # A program that writes exponents gives every number the same form.
     forms = [word.lstrip(b"+") for word in others[1:] if word.strip(b"0+")][-20:]
-    is_regular = len(forms) > 2 and len(set(forms)) == 1
-    form, last = forms[0] if is_regular else b"", last.lstrip(b"+")
-    if re.fullmatch(rb"0?\.0+[eEdD]\+0+", form) and form.startswith(last) and form != last != b"":
+    form, last = forms[0] if len(forms) > 2 and len(set(forms)) == 1 else b"", last.lstrip(b"+")
+    is_prefix = re.fullmatch(rb"0?\.0{6,}[eEdD]\+0+", form) and form[:-1].startswith(last)
+    if is_prefix and last and (b"." in last or b"0" not in others):
         refuse_line(
             line_at(text, len(text)),
             text.rpartition(b"\n")[2],

@@ -125,7 +125,7 @@ def _with_damping(
         shape = _shape(_read(whole, "K", found["K"]))
         replaced = "C" if {*OUTPUTS} & {*picked} else ""
         for name in (name for name in "DE" + replaced if name in found):
-            M = _read(whole, "damping", found[name])
+            M = _read(whole, name if shape else "damping", found[name])
             if (
                 isinstance(M, Listed)
                 or (shape and _shape(M) == shape)

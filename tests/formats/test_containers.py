@@ -212,6 +212,15 @@ def test_a_set_of_second_order_in_mixed_formats(damping):
     assert_is_model(model, {"K": MODEL["E"], "damping": MODEL["A"], "Cv": [[1, 2]]})
 
 
+def test_a_small_table_d_beside_m_and_k_is_feedthrough():
+    for name in "MK":
+        write(f"{name}.mtx", matrix_market(MODEL["E"]))
+    write("B.csv", "1,0,0\n0,1,1\n")
+    write("C.csv", "1.5,0\n")
+    write("D.csv", "0,0,1\n")
+    assert_array_equal(load_model(".").D, [[0, 0, 1]])
+
+
 def test_doubts_about_sets():
     for name in "ABC":
         write(f"one.{name}", matrix_market(MODEL[name]))

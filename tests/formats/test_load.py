@@ -84,7 +84,10 @@ def test_the_file_of_the_faulty_matrix_is_named():
     ("content", "message"),
     [
         (b"", "this file is empty"),
-        (b"only words\n", "its format is unknown or not supported. Expected a MAT-file"),
+        (
+            b"only words\n",
+            "its format is unknown or not supported, .* no row of numbers. Expected a MAT-file",
+        ),
         (
             b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM",
             r"this MAT-file \(version 7.3\) is damaged",

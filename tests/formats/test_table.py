@@ -33,6 +33,7 @@ SPELLINGS = {
     "empty margins": ",," + CSV.replace("\n", ",\n,,"),
     "quotes": '"u1","u2"\n"1.5","-200"\n"0","0.25"\n"3","4"\n',
     "labels": "node,u1,u2\nleft end,1.5,-200\nmid,0,0.25\nright,3,4\n",
+    "remarks": CSV.replace("\n", ",checked\n"),
     "pandas": ",0,1\n0,1.5,-200.0\n1,0.0,0.25\n2,3.0,4.0\n",
     "pandas without index": "0,1\n" + CSV,
     "R": '"","V1","V2"\n"1",1.5,-200\n"2",0,0.25\n"3",3,4\n',
@@ -66,7 +67,8 @@ def test_complex_numbers_of_matlab_and_numpy(text):
         ("1,234\t5\n0\t1\n2\t2\n", "line 1 .* 1,234 may mark decimals or thousands"),
         ("1,5\n2,5\n3,25\n", "B can be read with '1,5' as two numbers, or .* a decimal comma"),
         ("1,0\n0,1\n1", "line 3 .* only this line has no comma"),
-        ("1.00e+00 2.00e+00\n" * 2 + "3.00e+00 4.00e+0", "line 3 .* cut short within this number"),
+        ("1.000000e+00 2.000000e+00\n" * 2 + "3.000000e+00 4.0", "line 3 .* within this number"),
+        ("Kraft, in N\n1,5\n2,5\n3,25\n", "B can be read with '1,5' as two numbers"),
     ],
 )
 def test_a_fault_or_a_doubt_is_named(text, message):
@@ -82,6 +84,8 @@ def test_a_fault_or_a_doubt_is_named(text, message):
         ("1,0\n0,1\n0,0\n", [[1, 0], [0, 1], [0, 0]], "'1,0' as two numbers, not with"),
         ("1, 5\n2, 5\n3, 5\n", [[1, 5], [2, 5], [3, 5]], ""),
         ("u,v\n1,5\n2,5\n3,5\n", [[1, 5], [2, 5], [3, 5]], ""),
+        ("u,v\n1,\n2,\n", [[1], [2]], "a title but no numbers"),
+        ("1.0e-3,2.0e-3\n3.0e-3,4.0e-3\n0,4", [[1e-3, 2e-3], [3e-3, 4e-3], [0, 4]], ""),
         ("1.250;0\n2;0\n3;0\n", [[1.25, 0], [2, 0], [3, 0]], "not as thousands"),
         ("n,u\n1,.5\n2,1\n3,1\n4,1\n", [[1, 0.5], [2, 1], [3, 1], [4, 1]], "counts the rows"),
     ],
