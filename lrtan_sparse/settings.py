@@ -10,6 +10,13 @@ from pydantic import Field
 from lrtan_sparse.schema import Number, Positive, Section, Whole
 
 
+class RayleighSettings(Section):
+    """The damping matrix mass·M + stiffness·K."""
+
+    mass: Annotated[Number, Field(ge=0)] = Field(default=0.0, description="In 1/s.")
+    stiffness: Annotated[Number, Field(ge=0)] = Field(default=0.0, description="In s.")
+
+
 class ReductionSettings(Section):
     order: Annotated[Whole, Field(ge=1)] | None = Field(
         default=None, description="At most this many states, unstable ones included.", examples=[40]

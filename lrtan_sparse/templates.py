@@ -23,6 +23,8 @@ model:                  # E x' = A x + B u,  y = C x + D u
 #   model: {A: A.mtx, E: E.mtx, B: B.mtx, C: C.mtx}
 # Or a structure, M q'' + damping q' + K q = B u:
 #   model: {M: M.mtx, K: K.mtx, damping: {mass: 0.1, stiffness: 1e-6}, B: B.mtx, C: C.mtx}
+# B and C may also be unknowns, counted from 1, and C the transpose of B:
+#   model: {file: model.mat, B: {unknowns: [1, 7]}, C: {transpose: B}}
 # Or a mesh with its physics: see docs/meshes.md.
 """
 _CHOSEN = {"tolerance": "1e-4"}

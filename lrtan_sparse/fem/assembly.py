@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.integrals import Integrals
 from lrtan_sparse.fem.places import Place
-from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Rayleigh
+from lrtan_sparse.fem.settings import PHYSICS, MeshSettings
 from lrtan_sparse.fem.unknowns import Unknowns, number_unknowns
 from lrtan_sparse.model import Array, Model
+from lrtan_sparse.settings import RayleighSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Asse
 
     Cvt = None
     if physics.is_structure:
-        damping = settings.damping or Rayleigh()
+        damping = settings.damping or RayleighSettings()
         matrices["damping"] = damping.mass * matrices["M"] + damping.stiffness * matrices["K"]
         is_rate = np.array([place.is_rate for place in settings.outputs.values()])
         Ct, Cvt = np.where(is_rate, 0, Ct), np.where(is_rate, Ct, 0)

@@ -7,7 +7,8 @@ from pydantic import Field, SerializeAsAny, TypeAdapter, ValidationInfo, field_v
 
 from lrtan_sparse.fem import convection, elasticity, heat
 from lrtan_sparse.fem.places import Name, Place
-from lrtan_sparse.schema import ConfigPath, Number, Section, Whole, suggestion
+from lrtan_sparse.schema import ConfigPath, Section, Whole, suggestion
+from lrtan_sparse.settings import RayleighSettings
 
 
 class Physics(NamedTuple):
@@ -45,13 +46,6 @@ ENTRIES = {
 }
 
 
-class Rayleigh(Section):
-    """The damping matrix mass·M + stiffness·K."""
-
-    mass: Annotated[Number, Field(ge=0)] = 0.0  # 1/s
-    stiffness: Annotated[Number, Field(ge=0)] = 0.0  # s
-
-
 class MeshSettings(Section):
     """A PDE on a mesh. Inputs and outputs keep the order in which they are written."""
 
@@ -61,7 +55,7 @@ class MeshSettings(Section):
     refine: Annotated[Whole, Field(ge=0)] = 0
     materials: dict[str, SerializeAsAny[Section]]
     boundaries: dict[str, SerializeAsAny[Section]] = {}  # noqa: RUF012 (pydantic copies defaults)
-    damping: Rayleigh | None = None
+    damping: RayleighSettings | None = None
     inputs: dict[str, SerializeAsAny[Place]]
     outputs: dict[str, SerializeAsAny[Place]]
 
@@ -84,7 +78,9 @@ class MeshSettings(Section):
 
     @field_validator("damping")
     @classmethod
-    def _only_structures(cls, damping: Rayleigh | None, info: ValidationInfo) -> Rayleigh | None:
+    def _only_structures(
+        cls, damping: RayleighSettings | None, info: ValidationInfo
+    ) -> RayleighSettings | None:
         physics = info.data.get("physics")
         if damping is not None and physics and not PHYSICS[physics].is_structure:
             raise ValueError(f"physics '{physics}' is of first order and has none. Leave it out")

@@ -1,7 +1,6 @@
 """From mesh settings to the numbered unknowns, which are the same in every process."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -15,6 +14,7 @@ from lrtan_sparse.fem.read import read_mesh
 from lrtan_sparse.fem.refine import refined
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings
 from lrtan_sparse.fem.space import Space
+from lrtan_sparse.linalg.memory import memory_limit
 from lrtan_sparse.model import Array
 
 # Peak memory for each cell and for each entry of its matrix, measured to within a factor of 2.
@@ -58,9 +58,9 @@ def number_unknowns(settings: MeshSettings, ranks: int | None = None) -> Unknown
 
 
 def _check_memory(mesh: Mesh, settings: MeshSettings, components: int, ranks: int | None) -> None:
-    if not settings.refine or not hasattr(os, "sysconf"):
+    if not settings.refine:
         return
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    memory = memory_limit()
     entries = (components * math.comb(mesh.dimension + settings.degree, settings.degree)) ** 2
     per_cell = _BYTES_PER_CELL + (_BYTES_PER_ENTRY * entries / ranks if ranks else 0)
     most = max(0, math.floor(math.log(memory / (per_cell * len(mesh.cells)), 2**mesh.dimension)))

@@ -9,17 +9,11 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.schema import ConfigPath, Number, Section, Whole
+from lrtan_sparse.schema import ConfigPath, Section, Whole
+from lrtan_sparse.settings import RayleighSettings
 
 FIRST_ORDER = ("A", "B", "C", "D", "E")
 SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
-
-
-class Coefficients(Section):
-    """Rayleigh's damping matrix mass·M + stiffness·K."""
-
-    mass: Annotated[Number, Field(ge=0)] = Field(0.0, description="The factor of M, in 1/s.")
-    stiffness: Annotated[Number, Field(ge=0)] = Field(0.0, description="The factor of K, in s.")
 
 
 class NodeDof(Section):
@@ -91,8 +85,10 @@ Outputs = Annotated[
     _Path | _Picked | Annotated[Transposed, Tag("<transposed>")], Discriminator(_kind_of_output)
 ]
 Damping = Annotated[
-    Annotated[ConfigPath, Tag("<path>")] | Annotated[Coefficients, Tag("<rayleigh>")],
-    Discriminator(lambda v: "<rayleigh>" if isinstance(v, Mapping | Coefficients) else "<path>"),
+    Annotated[ConfigPath, Tag("<path>")] | Annotated[RayleighSettings, Tag("<rayleigh>")],
+    Discriminator(
+        lambda v: "<rayleigh>" if isinstance(v, Mapping | RayleighSettings) else "<path>"
+    ),
 ]
 
 
@@ -136,7 +132,7 @@ class FileSettings(Section):
 
     @property
     def rayleigh(self) -> dict[str, float] | None:
-        return dict(self.damping) if isinstance(self.damping, Coefficients) else None
+        return dict(self.damping) if isinstance(self.damping, RayleighSettings) else None
 
     @pydantic.model_validator(mode="after")
     def _one_model(self) -> Self:

@@ -63,10 +63,15 @@ def _unit_rows(share: Share, layout: Layout) -> Array:
 def _penalised(share: Share, layout: Layout) -> tuple[Array, float]:
     """The unknowns with a penalty on their diagonal, and the size of the other diagonal entries."""
     ranks, (diagonal, others) = layout.ranks, _sizes(share.stiffness, layout)
-    huge = (diagonal > _PENALTY * others) & (others > 0)
+    huge = diagonal > _PENALTY * others
     if ranks.all(not huge.any()):
         return huge, 0.0
-    masses = _sizes(share.square["M" if share.is_second_order else "E"], layout)[0]
+    masses, inertia = _sizes(share.square["M" if share.is_second_order else "E"], layout)
+    # A truss has no stiffness across its bars, so only its mass couples such a fixed unknown.
+    largest = ranks.max(diagonal[~huge].max(initial=0.0))
+    huge &= (others > 0) | ((inertia > 0) & (diagonal > _PENALTY**2 * largest) & (largest > 0))
+    if ranks.all(not huge.any()):
+        return huge, 0.0
     usual, mass, coupling = ranks.max(
         [x[~huge].max(initial=0.0) for x in (diagonal, masses, others)]
     )

@@ -1,19 +1,16 @@
 """`solver.method: auto`: direct or iterative, for real and for complex shifts separately."""
 
 import math
-import os
-import resource
 from dataclasses import dataclass
-from pathlib import Path
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.costs import CostModel
+from lrtan_sparse.linalg.memory import memory_limit
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.ranks import Ranks
 
 SMALL = 10_000  # unknowns: below this every solve is quick, and a direct one is the surest
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _USUAL_ITERATIONS = 25  # no solve takes more where multigrid works as well as predicted
 _SHARE_OF_MEMORY = 0.6  # that one factorisation may take
 
@@ -84,11 +81,4 @@ def _direct_over_iterative(
 
 
 def _memory_per_rank(ranks: Ranks) -> float:
-    """The least that any rank may use: its share of the node or container, or its own limit."""
-    node = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for path in map(Path, _CGROUP_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            node = min(node, int(text))
-    own = resource.getrlimit(resource.RLIMIT_AS)[0]
-    share = node / ranks.on_this_node()
-    return min(ranks.gather(share if own == resource.RLIM_INFINITY else min(share, own)))
+    return min(ranks.gather(memory_limit(ranks.on_this_node())))

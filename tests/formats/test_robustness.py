@@ -102,7 +102,7 @@ def test_bombs_are_not_unpacked(monkeypatch):
     monkeypatch.setattr(packing, "_SMALL", 2**20)
     with pytest.raises(InputError, match="it unpacks to more than 200 times its size"):
         read_square(gzip.compress(BANNER.encode() + b" " * 2**21))
-    monkeypatch.setattr(memory, "_limit", lambda: 10**9)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 10**9)
     whole = writers.mat({"K": np.eye(2)})
     packed = zlib.compress(struct.pack("<II", 14, 2**31) + whole[136:])
     with pytest.raises(InputError, match=r"would take 4\.29 GB of memory, but .* 1 GB"):

@@ -28,6 +28,19 @@ def test_rows_left_in_give_the_model_without_them(how, gramian, engine):
     assert_allclose(response(rom, POINTS), response(expected, POINTS), rtol=1e-9)
 
 
+def test_a_penalty_that_only_the_mass_couples_is_removed():
+    model = chain(damping={"stiffness": 0.01})
+    M, K = model.M.toarray(), model.K.toarray()
+    K[0] = K[:, 0] = 0
+    K[0, 0] = 1e36
+    left_in = Model.second_order(M, K, model.B, model.C, damping={"stiffness": 0.01})
+    removed = Model.second_order(
+        M[1:, 1:], K[1:, 1:], model.B[1:], model.C[:, 1:], damping={"stiffness": 0.01}
+    )
+    rom, expected = (reduce(m, 10, engine="scipy") for m in (left_in, removed))
+    assert_allclose(response(rom, POINTS), response(expected, POINTS), rtol=1e-9)
+
+
 @pytest.mark.parametrize("mass", [0, 1])
 def test_unit_rows_in_a_structure_are_no_undamped_mode(mass):
     model = chain(damping={"stiffness": 0.01})
