@@ -94,7 +94,7 @@ def test_a_singular_shift_is_named(engine):
 def test_direct_solves_take_over_where_multigrid_fails(engine):
     model = oscillators(150, damping=0.3)
     rom, direct = (
-        reduce(model, 8, gramian="adi", method=method, engine=engine)
+        reduce(model, 8, gramian="adi", method=method, engine=engine, preconditioner="pyamg")
         for method in ("iterative", "direct")
     )
     assert "Direct solves took over" in " ".join(rom.notes)
@@ -106,7 +106,14 @@ def test_without_memory_to_fall_back_the_failure_names_its_shift(engine, monkeyp
     with pytest.raises(
         SolverError, match=r"iterative solve with sE − A at s = 0 failed: .*not fit"
     ):
-        reduce(oscillators(150), 8, gramian="adi", method="iterative", engine=engine)
+        reduce(
+            oscillators(150),
+            8,
+            gramian="adi",
+            method="iterative",
+            engine=engine,
+            preconditioner="pyamg",
+        )
 
 
 def test_auto_leaves_multigrid_when_it_converges_slowly(engine, monkeypatch):

@@ -146,7 +146,9 @@ class PetscFactorization:
         try:
             return self._matrix.invert(self._substitution(X.shape[1], transposed), X)
         except PETSc.Error as error:
-            raise Breakdown(self._mumps_failure() or reason_of(error)) from None
+            if (failure := self._mumps_failure()) and self._layout.ranks.size > 1:
+                self._ksp.incRef()  # never destroyed, as PETSc would now free a buffer twice
+            raise Breakdown(failure or reason_of(error)) from None
 
     def _substitution(self, columns: int, transposed: bool) -> Operator:
         ksp, matrix = self._ksp, self._matrix

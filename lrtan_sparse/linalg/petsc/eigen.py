@@ -1,5 +1,7 @@
 """Dominant eigenvectors by SLEPc's Krylov-Schur method, under the options prefix `lrtan_eigen_`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,15 @@ from lrtan_sparse.linalg.seam import RESTARTS, Operator, basis_size
 from lrtan_sparse.model import Array
 
 PREFIX = "lrtan_eigen_"
+
+
+@contextmanager
+def true_errors() -> Iterator[None]:
+    """slepc4py 3.26 raises a SystemError, with the real error as its cause."""
+    try:
+        yield
+    except SystemError as error:
+        raise error.__cause__ or error from None
 
 
 class _Shell:
@@ -71,7 +82,8 @@ def dominant(
             vector.setArray(start[:, 0])
             eps.setInitialSpace(vector)
             try:
-                eps.solve()
+                with true_errors():
+                    eps.solve()
             except PETSc.Error as error:
                 shell.failure = shell.failure or SolverError(f"SLEPc failed: {reason_of(error)}.")
         found = 0 if shell.failure else eps.getConverged()

@@ -75,7 +75,8 @@ def _read_options(kind: Any, prefix: str, layout: Layout) -> None:
 def _failure(action: Callable[..., None], *arguments: Any) -> str:
     """The reason why an action failed, or nothing."""
     try:
-        action(*arguments)
+        with eigen.true_errors():
+            action(*arguments)
     except PETSc.Error as error:
         return reason_of(error)
     except Breakdown as error:
