@@ -10,9 +10,10 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from lrtan_sparse.arguments import Request, parse
+from lrtan_sparse.command.arguments import Request, parse
+from lrtan_sparse.command.console import Console, say
+from lrtan_sparse.command.survey import survey
 from lrtan_sparse.config import share_of_config
-from lrtan_sparse.console import Console, say
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.fem.settings import MeshSettings
 from lrtan_sparse.job import Job
@@ -23,7 +24,6 @@ from lrtan_sparse.progress import log, table
 from lrtan_sparse.reduction.lifting import leading_fields
 from lrtan_sparse.result import ReducedModel, write_report
 from lrtan_sparse.storage.output import basis_file, check_folder, prepare_folder, write_result
-from lrtan_sparse.survey import survey
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
 

@@ -15,7 +15,7 @@ import scipy.sparse.linalg
 
 import lrtan_sparse
 from lrtan_sparse import ReducedModel
-from lrtan_sparse.arguments import parse
+from lrtan_sparse.command.arguments import parse
 from lrtan_sparse.config import Config, read_config
 from lrtan_sparse.fem.assembly import assemble
 from lrtan_sparse.fem.settings import ENTRIES, PHYSICS, MeshSettings

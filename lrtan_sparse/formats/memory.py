@@ -1,6 +1,5 @@
 """Refusing what cannot fit into memory, before any of it is allocated."""
 
-
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.linalg.memory import memory_limit
 

@@ -62,23 +62,45 @@ class Projection:
     @cached_property
     def edges(self) -> Array:
         """Of panels on the band's positive side, each half as wide as its nearest pole is far."""
-        (low, high), poles = self.band, self.poles
-        poles = poles.real + 1j * abs(poles.imag)
-        edges = [low]
+        return self._graded(*self.band, self.poles)
+
+    def edges_with(self, poles: Array) -> Array:
+        """Those edges, and more where a panel is wider than one of these other poles is far."""
+        lows, highs = self.edges[:-1, None], self.edges[1:, None]
+        heights = abs(poles.imag)
+        distances = np.hypot(poles.real, heights - heights.clip(lows, highs))
+        coarse = (highs - lows > distances).any(axis=1)
+        finer = (self._graded(lows[k, 0], highs[k, 0], poles) for k in np.flatnonzero(coarse))
+        return np.unique(np.concatenate([self.edges, *finer]))
+
+    def _graded(self, low: float, high: float, poles: Array) -> Array:
+        poles, top, edges = poles.real + 1j * abs(poles.imag), self.band[1], [low]
         while (omega := edges[-1]) < high:
-            reach = abs(1j * omega - poles).min(initial=max(omega, high / 1e3))
-            edges.append(min(high, omega + max(reach / 2, _NARROWEST * max(omega, high / 1e6))))
+            reach = abs(1j * omega - poles).min(initial=max(omega, top / 1e3))
+            edges.append(min(high, omega + max(reach / 2, _NARROWEST * max(omega, top / 1e6))))
         return np.array(edges)
 
     @cached_property
     def quadrature(self) -> tuple[Array, Array]:
         """Points jω and weights whose sum over ‖G‖² is the band's squared H2 norm."""
-        half = np.diff(self.edges)[:, None] / 2
-        omega = (self.edges[:-1, None] + half * (1 + _GAUSS[0])).ravel()
+        return self._rule(self.edges)
+
+    def _rule(self, edges: Array) -> tuple[Array, Array]:
+        half = np.diff(edges)[:, None] / 2
+        omega = (edges[:-1, None] + half * (1 + _GAUSS[0])).ravel()
         weights = (half * _GAUSS[1]).ravel() / np.pi
         if self.is_real:
             return 1j * omega, weights
         return 1j * np.r_[-omega[::-1], omega], np.r_[weights[::-1], weights] / 2
+
+    def distance(self, model: StateSpace) -> float:
+        """The band's H2 norm of the difference. A fit can hide a sharp pole between our nodes."""
+        s, weights = self._rule(self.edges_with(model.poles))
+        own = self.quadrature[0].imag
+        places = own.searchsorted(s.imag).clip(max=len(own) - 1)
+        values, is_new = self.values[places], own[places] != s.imag
+        values[is_new] = self.response(s[is_new])
+        return float(np.sqrt(weights @ (abs(values - model.response(s)) ** 2).sum(axis=(1, 2))))
 
     @cached_property
     def values(self) -> Array:

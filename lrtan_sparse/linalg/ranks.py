@@ -62,7 +62,7 @@ class Ranks:
             return cls()
         try:
             from mpi4py import MPI
-        except ImportError as error:
+        except (ImportError, RuntimeError) as error:  # the latter where it finds no MPI library
             raise InputError(
                 f"{size} processes were started, but PETSc and mpi4py are needed to share the "
                 f"work, and mpi4py cannot be imported ({error}). Install them, or run one process."
@@ -120,8 +120,8 @@ class Ranks:
             return part_for(0)
         with self.split(0) as private:  # keeps clear of the caller's own messages
             for rank in range(1, self.size) if self.rank == 0 else ():
-                private.comm.send(part_for(rank), dest=rank)
-            return part_for(0) if self.rank == 0 else private.comm.recv(source=0)
+                private._unbounded.send(part_for(rank), dest=rank)
+            return part_for(0) if self.rank == 0 else private._unbounded.recv(source=0)
 
     def collected(self, part: T) -> Iterator[T]:
         """Every rank's part on rank 0, one at a time to save memory. All must exhaust this."""
@@ -131,9 +131,9 @@ class Ranks:
         with self.split(0) as private:
             if self.rank == 0:
                 yield part
-                yield from (private.comm.recv(source=rank) for rank in range(1, self.size))
+                yield from (private._unbounded.recv(source=rank) for rank in range(1, self.size))
             else:
-                private.comm.ssend(part, dest=0)
+                private._unbounded.ssend(part, dest=0)
 
     def exchange(self, parcels: list[T]) -> list[T]:
         """Send one parcel to each rank, and return those that arrive."""
@@ -141,7 +141,14 @@ class Ranks:
 
     def stacked(self, rows: Array) -> Array:
         """A whole block on rank 0, and none of its rows elsewhere."""
-        return rows if self.size == 1 else np.vstack(self.comm.gather(rows) or [rows[:0]])
+        return rows if self.size == 1 else np.vstack(list(self.collected(rows)) or [rows[:0]])
+
+    @property
+    def _unbounded(self) -> Any:
+        """The communicator for messages that may exceed MPI's counts, which end at 2 GiB."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm)
 
     @contextmanager
     def split(self, group: int) -> Iterator["Ranks"]:

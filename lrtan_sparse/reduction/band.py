@@ -14,7 +14,6 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.progress import Stopwatch, log
 from lrtan_sparse.reduction.band_interpolant import (
     BandInterpolant,
-    band_distance,
     least_squares,
     stabilised,
 )
@@ -44,13 +43,13 @@ class InBand:
         return self.surrogate.response(points)
 
     def distance(self, model: StateSpace) -> float:
-        return band_distance(self.surrogate, model)
+        return self.surrogate.distance(model)
 
     def peak(self, model: StateSpace) -> tuple[float, float]:
         def gain(omega: Array) -> Array:
             return gains(self.response(1j * omega) - model.response(1j * omega))
 
-        edges = self.surrogate.edges
+        edges = self.surrogate.edges_with(model.poles)
         peaks = [climb(gain, edges), *([] if model.is_real else [climb(gain, -edges[::-1])])]
         return max(peaks, key=lambda found: found[1])
 
@@ -122,7 +121,7 @@ def _plan(
         model = stabilised(surrogate, current.model)
         stage = plain[-1]
         if model is not current.model:
-            error = band_distance(surrogate, model) / norm
+            error = surrogate.distance(model) / norm
             stage = replace(stage, model=model, error=error, mirrored=True)
         stages.append(stage)
         log.debug(

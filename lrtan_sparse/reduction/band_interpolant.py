@@ -57,7 +57,7 @@ class BandInterpolant:
 
     @cached_property
     def error(self) -> float:
-        return band_distance(self.surrogate, self.model)
+        return self.surrogate.distance(self.model)
 
     def extended(self, point: Point) -> "BandInterpolant":
         surrogate, is_real = self.surrogate, self.surrogate.is_real
@@ -75,10 +75,6 @@ def _rows(surrogate: Projection, values: Array) -> Array:
     weighted = np.sqrt(surrogate.quadrature[1])[:, None, None] * values
     rows = np.ascontiguousarray(weighted.transpose(1, 0, 2)).reshape(values.shape[1], -1)
     return rows.view(float) if surrogate.is_real else rows
-
-
-def band_distance(surrogate: Projection, model: StateSpace) -> float:
-    return surrogate.size_of(surrogate.values - model.response(surrogate.quadrature[0]))
 
 
 def stabilised(surrogate: Projection, model: StateSpace) -> StateSpace:

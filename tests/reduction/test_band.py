@@ -5,6 +5,9 @@ from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, Model, reduce
 from lrtan_sparse.gramian import band as sampling
+from lrtan_sparse.gramian.projection import Projection
+from lrtan_sparse.linalg.statespace import StateSpace
+from lrtan_sparse.reduction.band import InBand
 from tests.models import changed, heat, random_model, response
 from tests.structures import chain, circuit, direct_response, stokes
 
@@ -87,3 +90,18 @@ def test_samples_that_run_out_are_never_called_converged(monkeypatch):
     monkeypatch.setattr(sampling, "MOST_COLUMNS", 20)
     with pytest.warns(UserWarning, match="samples of the band ran out"):
         assert not reduce(LIGHT, 10, gramian="band", band=(2, 100)).converged
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_sharp_pole_of_the_reduced_model_alone_counts_in_its_error(is_complex):
+    one, width = np.ones((1, 1)) + (0j if is_complex else 0), 1e-5
+    surrogate = Projection.of(-one, one, one, one, (1.0, 100.0))
+    # 1/(s + width ∓ 37j) has the squared H2 norm 1/(2 width), nearly all of it in the band.
+    spike = (
+        StateSpace(one * (-width - 37j), one, one)
+        if is_complex
+        else StateSpace(np.array([[-width, 37], [-37, -width]]), np.eye(2, 1), np.eye(1, 2) * 2)
+    )
+    model, peaks = StateSpace(-one, one, one) + spike, 1 if is_complex else 2
+    assert surrogate.distance(model) == pytest.approx(np.sqrt(peaks / (2 * width)), rel=1e-5)
+    assert InBand(surrogate).peak(model)[1] == pytest.approx(1 / width, rel=1e-3)

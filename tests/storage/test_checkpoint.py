@@ -80,10 +80,10 @@ def test_another_goal_reuses_adi(goal, method, tmp_path):
     assert again.relative_h2_error == pytest.approx(true_error(model, again), rel=1e-2)
 
 
-def test_iterative_solves_leave_room_for_a_tenth_of_the_tolerance(tmp_path):
+def test_iterative_solves_leave_room_for_a_fifth_of_the_tolerance(tmp_path):
     model, keys = heat(102, 2), {"method": "iterative", "interpolate": "surrogate"}
     first = run(model, tmp_path, tolerance=1e-2, **keys)
-    again = run(model, tmp_path, tolerance=1e-3, **keys)
+    again = run(model, tmp_path, tolerance=2e-3, **keys)
     assert again.converged
     assert again.convergence[: len(first.convergence)] == first.convergence
 

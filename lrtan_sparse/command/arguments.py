@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
 
+from lrtan_sparse.command.info import describe
+from lrtan_sparse.command.templates import json_schema, starter
 from lrtan_sparse.config import Config, read_config, with_petsc_options
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.info import describe
-from lrtan_sparse.templates import json_schema, starter
 from lrtan_sparse.version import versions
 
 # No option of PETSc's has one letter, and -1e-3 and -inf are values.

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from lrtan_sparse.info import describe
+from lrtan_sparse.command.info import describe
 from lrtan_sparse.linalg.stack import Mpi
 from tests import launch
 

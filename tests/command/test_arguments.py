@@ -10,7 +10,7 @@ import scipy.io
 from ruamel.yaml import YAML
 
 from lrtan_sparse import ReducedModel
-from lrtan_sparse.arguments import parse
+from lrtan_sparse.command.arguments import parse
 from lrtan_sparse.config import Config, read_config
 from lrtan_sparse.run import main
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
