@@ -7,6 +7,7 @@ from pathlib import Path
 
 import hypothesis
 import pytest
+import threadpoolctl
 
 from tests import launch
 
@@ -35,6 +36,13 @@ def _part(item):
             case ("ranks", int(ranks)) | (_, (str("real" | "complex"), int(ranks))) if ranks > 0:
                 return str(min(ranks, 3))
     return "other"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Idle BLAS threads of the dense references would spin on the other workers' cores."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -49,6 +49,8 @@ class AdiGramian:
         else:
             self._restart(UnstablePart.none(system))
         system.checkpoint.follow("adi", self._state)
+        if not saved:
+            system.checkpoint.offer()
 
     def _restart(self, unstable: UnstablePart) -> None:
         self._adi = Iteration(self._system, unstable)
@@ -72,6 +74,7 @@ class AdiGramian:
                 self._sweep(accuracy)
             else:
                 self._adapt(accuracy)
+            self._system.checkpoint.offer()
         error = max(self._adi.error, self._finest * self._adi.inexact)
         log.info("ADI: %d columns, error of the surrogate about %.1e", self._adi.columns, error)
         return Factor(
@@ -163,7 +166,6 @@ class AdiGramian:
         if (abs(self._adi.unstable_model.poles - shift) < 1e-3 * shift.real).any():
             shift += 2e-3 * shift.real
         while self._taken < visit.repeats or self._pays(shift, self._taken):
-            self._system.checkpoint.offer()
             try:
                 self._space.add(self._adi.advance(shift, accuracy, self._finest))
             except ShiftError as error:
@@ -180,6 +182,7 @@ class AdiGramian:
                 if not self._investigate():  # a far from normal model does this for a while
                     self._mark, self._real_spectrum = self._adi.residual, False
                 return False
+            self._system.checkpoint.offer()
         return True
 
     def _pays(self, shift: complex, taken: int) -> bool:
