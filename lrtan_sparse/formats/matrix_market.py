@@ -134,7 +134,7 @@ def _find_faulty_line(text: bytes, width: int) -> None:
 def _places(text: bytes, places: Array, shape: tuple[int, int]) -> Array:
     if places.shape[1] == 1:  # a vector is one column
         places = np.c_[places, np.ones(len(places))]
-    inside = entries.are_within(places, 1, shape).all(axis=1)
+    inside = np.asarray(entries.are_within(places, 1, shape).all(axis=1))
     _refuse_any(
         text, ~inside, f"a {shape[0]} by {shape[1]} matrix has no such place. Indices start at 1."
     )

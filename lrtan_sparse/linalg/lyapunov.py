@@ -55,7 +55,7 @@ def hammarling(T: Array, B: Array) -> tuple[Array, Array, Array]:
 
 
 def _one_pole(T: Array, B: Array) -> tuple[Array, Array, Array]:
-    Z = np.linalg.norm(B, keepdims=True) / np.sqrt(-2 * T.real)
+    Z = np.linalg.norm(B) / np.sqrt(-2 * T.real)
     return Z.astype(T.dtype), T, B / Z
 
 

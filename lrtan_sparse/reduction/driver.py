@@ -58,7 +58,8 @@ def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -
     """Collective."""
     aim = _AIM_IF_SMALL if system.is_small else _AIM
     pursuit = Pursuit.of(system.checkpoint, settings, aim * (settings.tolerance or _FIRST_GUESS))
-    finest = aim * (settings.tolerance / 4 if settings.tolerance else _BEST_GUESS)
+    # Iterative solves leave room for a model far below its tolerance, and for a later, tighter one.
+    finest = aim * (settings.tolerance / 100 if settings.tolerance else _BEST_GUESS)
     with stage("spectrum"):
         most_unstable = settings.order or system.layout.size
         dynamics = dynamics_of(system)
