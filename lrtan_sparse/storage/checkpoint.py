@@ -22,7 +22,7 @@ from lrtan_sparse.storage.archive import Draft, Unreadable, read_members
 
 FORMAT = 1
 NAME = "checkpoint.npz"
-_LEAST_LIFE = 300  # of a run that was never killed, in saves. Saving then takes at most 4%.
+_LEAST_LIFE = 1250  # of a run that was never killed, in saves. Saving then takes at most 2%.
 
 
 class CheckpointFile(Checkpoint):

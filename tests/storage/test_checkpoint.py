@@ -82,9 +82,9 @@ def test_another_goal_reuses_adi(goal, method, tmp_path):
 
 def test_iterative_solves_serve_a_twentieth_of_their_tolerance(tmp_path):
     model, keys = heat(102, 2), {"method": "iterative", "interpolate": "surrogate"}
-    first = run(model, tmp_path, tolerance=1e-2, **keys)
-    again = run(model, tmp_path, tolerance=5e-4, **keys)
-    assert again.relative_h2_error <= 5e-4
+    first = run(model, tmp_path, tolerance=5e-3, **keys)
+    again = run(model, tmp_path, tolerance=2.5e-4, **keys)
+    assert again.relative_h2_error <= 2.5e-4
     assert again.convergence[: len(first.convergence)] == first.convergence
 
 
