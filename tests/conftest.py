@@ -23,6 +23,11 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_make_parametrize_id(val):
+    """Archives hold the time of day, and workers must give each test the same name."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 def pytest_collection_modifyitems(config, items):
     if part := config.getoption("--ranks"):
         config.hook.pytest_deselected(items=[item for item in items if _part(item) != part])
