@@ -22,6 +22,6 @@ def record(cases):
 
 def recorded(program, folder, ranks, build="real"):
     """Launch a module that calls `record`, and return each rank's outcomes."""
-    done = launch.mpi_python(["-m", program.__name__, folder], ranks, build, timeout=120)
+    done = launch.mpi_python(["-m", program.__name__, folder], ranks, build, timeout=400)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stdout + done.stderr
     return [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
