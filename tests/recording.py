@@ -4,6 +4,8 @@ import pickle
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests import launch
 
 
@@ -25,3 +27,14 @@ def recorded(program, folder, ranks, build="real"):
     done = launch.mpi_python(["-m", program.__name__, folder], ranks, build, timeout=400)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stdout + done.stderr
     return [pickle.loads((folder / f"{rank}.pickle").read_bytes()) for rank in range(ranks)]
+
+
+def recorded_on(program, *stacks):
+    """A fixture with those outcomes, for each pair of a build and a number of ranks."""
+
+    @pytest.fixture(scope="module", params=stacks, ids=lambda stack: f"{stack[0]}-{stack[1]}")
+    def outcomes(request, tmp_path_factory):
+        build, ranks = request.param
+        return recorded(program, tmp_path_factory.mktemp("ranks"), ranks, build)
+
+    return outcomes

@@ -13,17 +13,9 @@ from lrtan_sparse import reduce
 from tests import launch, many_ranks_cases
 from tests.many_ranks_cases import GROUPED, plate, shuffled
 from tests.models import response
-from tests.recording import recorded
+from tests.recording import recorded_on
 
-
-@pytest.fixture(
-    scope="module",
-    params=[("real", 2), ("complex", 3), ("real", 5)],
-    ids=lambda param: f"{param[0]}-{param[1]}",
-)
-def by_rank(request, tmp_path_factory):
-    build, ranks = request.param
-    return recorded(many_ranks_cases, tmp_path_factory.mktemp("ranks"), ranks, build)
+by_rank = recorded_on(many_ranks_cases, ("real", 2), ("complex", 3), ("real", 5))
 
 
 def stacked(by_rank, case, name):
@@ -104,3 +96,17 @@ def test_threads_times_ranks_stay_within_the_cores(ranks, asked):
     else:
         assert together <= max(ranks, cores)
         assert each_alone <= max(ranks, os.cpu_count())
+
+
+@pytest.mark.parametrize("ranks", [2])
+def test_a_parcel_beyond_the_counts_of_mpi_arrives_whole(mpi_python, ranks):
+    program = (
+        "import numpy as np\n"
+        "from lrtan_sparse.linalg.ranks import Ranks\n"
+        "ranks, large = Ranks.world(), np.zeros(2**31 + 8, np.uint8)\n"
+        "large[[0, -1]] = 3, 4\n"
+        "arrived = ranks.exchange([large if ranks.rank else None, None])\n"
+        "ranks.rank or print(arrived[0], len(arrived[1]), *arrived[1][[0, -1]])\n"
+    )
+    done = mpi_python(["-c", program], ranks)
+    assert done.stdout == f"None {2**31 + 8} 3 4\n", done.stderr

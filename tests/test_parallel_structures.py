@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 from tests import structured_cases
-from tests.recording import recorded
+from tests.recording import recorded_on
 
-
-@pytest.fixture(scope="module", params=[("real", 2), ("complex", 3)], ids=str)
-def by_rank(request, tmp_path_factory):
-    build, ranks = request.param
-    return recorded(structured_cases, tmp_path_factory.mktemp("ranks"), ranks, build)
+by_rank = recorded_on(structured_cases, ("real", 2), ("complex", 3))
 
 
 def lifted(basis, found):

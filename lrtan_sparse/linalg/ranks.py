@@ -136,8 +136,15 @@ class Ranks:
                 private._unbounded.ssend(part, dest=0)
 
     def exchange(self, parcels: list[T]) -> list[T]:
-        """Send one parcel to each rank, and return those that arrive."""
-        return parcels if self.size == 1 else self.comm.alltoall(parcels)
+        """Send one parcel to each rank, and return those that arrive. Its own is not copied."""
+        if self.size == 1:
+            return parcels
+        arrived = list(parcels)
+        with self.split(0) as private:  # in pairs, since the counts of an alltoall end at 2 GiB
+            for step in range(1, self.size):
+                to, source = (self.rank + step) % self.size, (self.rank - step) % self.size
+                arrived[source] = private._unbounded.sendrecv(parcels[to], to, source=source)
+        return arrived
 
     def stacked(self, rows: Array) -> Array:
         """A whole block on rank 0, and none of its rows elsewhere."""

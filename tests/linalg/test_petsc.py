@@ -10,17 +10,9 @@ import scipy.io
 from tests import launch, petsc_cases
 from tests.models import heat
 from tests.petsc_cases import PACKAGES, SHIFTS, X, matrix
-from tests.recording import recorded
+from tests.recording import recorded_on
 
-
-@pytest.fixture(
-    scope="module",
-    params=[("real", 1), ("real", 2), ("complex", 1)],
-    ids=lambda param: f"{param[0]}-{param[1]}",
-)
-def by_rank(request, tmp_path_factory):
-    build, ranks = request.param
-    return recorded(petsc_cases, tmp_path_factory.mktemp("ranks"), ranks, build)
+by_rank = recorded_on(petsc_cases, ("real", 1), ("real", 2), ("complex", 1))
 
 
 def assert_solved(by_rank, case):
