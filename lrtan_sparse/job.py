@@ -24,7 +24,7 @@ from lrtan_sparse.linalg.sign import check_sign
 from lrtan_sparse.linalg.system import System, open_system
 from lrtan_sparse.linalg.threads import limited_threads
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import Stopwatch, log, noting_warnings
+from lrtan_sparse.progress import Stopwatch, channels, counted, log, noting_warnings
 from lrtan_sparse.reduction.band import approximate_in_band
 from lrtan_sparse.reduction.conclusion import Conclusion
 from lrtan_sparse.reduction.driver import approximate
@@ -99,28 +99,29 @@ class Job:
         """The system, and the way from its tall blocks back to the rows this rank was given."""
         share, settings, ranks = self.get_share(), self.settings, self.ranks
         home, (outputs, inputs) = Layout.of(ranks, len(share.states)), share.D.shape
-        model = self.checkpoint and fingerprint(share, ranks)
+        model = fingerprint(share, ranks) if self.checkpoint else None
         share = partitioned(without_fixed(share, ranks), engine, ranks)
-        keeps_unstable = settings.gramian != "band" and settings.shift <= 0
+        in_band = settings.gramian == "band"
         most = min(settings.order or math.inf, most_unstable_poles(settings.gramian, home.size))
-        check_sign(share, ranks, most if keeps_unstable else math.inf)
-        in_band, states, stride = (
-            settings.gramian == "band",
-            share.states,
-            1 + share.is_second_order,
-        )
+        check_sign(share, ranks, math.inf if in_band or settings.shift > 0 else most)
         # ADI works on all inputs at once, so its cost follows their number.
         dual = inputs > _FAR_MORE_INPUTS * outputs and not (
             settings.follows_paper or settings.basis or in_band
         )
-        checkpoint = None
-        if self.checkpoint:
-            band = list(settings.band) if in_band and settings.band else None
-            identity = {"model": model, "shift": settings.shift, "band": band, "side": dual}
-            solver = self.solver.model_dump(exclude_defaults=True)
-            checkpoint = CheckpointFile(self.checkpoint, ranks, share.row_numbers, identity, solver)
-        system = open_system(share, engine, ranks, self.solver.method, settings.shift, dual)
-        size = f"{system.layout.size:,}"
-        log.info("Model: %s states, %d inputs, %d outputs", size, inputs, outputs)
-        system = replace(system, checkpoint=checkpoint or system.checkpoint)
+        checkpoint = self._checkpoint(model, share, dual)
+        method, shift = self.solver.method, settings.shift
+        system = open_system(share, engine, ranks, method, shift, dual, checkpoint)
+        log.info("Model: %s, %s", counted(system.layout.size, "state"), channels(inputs, outputs))
+        # The way back outlives the share, and must not keep its matrices in memory.
+        states, stride = share.states, 1 + share.is_second_order
         return system, lambda X: placed(home, X[::stride], states)
+
+    def _checkpoint(self, model: str | None, share: Share, dual: bool) -> CheckpointFile | None:
+        """`model` is the fingerprint of the share as it was given."""
+        if self.checkpoint is None:
+            return None
+        settings = self.settings
+        band = list(settings.band) if settings.gramian == "band" and settings.band else None
+        identity = {"model": model, "shift": settings.shift, "band": band, "side": dual}
+        solver = self.solver.model_dump(exclude_defaults=True)
+        return CheckpointFile(self.checkpoint, self.ranks, share.row_numbers, identity, solver)

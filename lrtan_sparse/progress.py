@@ -1,37 +1,48 @@
 """How the algorithms tell of their progress: through the logger `lrtan_sparse`, and in stages.
 
-WARNING records become notes of the result. INFO records are milestones. DEBUG records are frequent,
-and each outdates the one before.
+What goes through `warn` becomes a note of the result. INFO records are milestones. DEBUG records
+are frequent, and each outdates the one before.
 """
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("lrtan_sparse")
+
+_noting: ContextVar[tuple[list[str], ...]] = ContextVar("noting", default=())
+
+
+def counted(amount: int, thing: str) -> str:
+    return f"{amount:,} {thing}{'' if amount == 1 else 's'}"
+
+
+def channels(inputs: int, outputs: int) -> str:
+    return f"{counted(inputs, 'input')}, {counted(outputs, 'output')}"
 
 
 def table(rows: Mapping[str, str]) -> str:
     return "\n".join(f"{name:<19}{text}" for name, text in rows.items())
 
 
+def warn(message: str, *values: object) -> None:
+    """Log a warning. It becomes a note even where the user's logging drops it."""
+    for notes in _noting.get():
+        notes.append(message % values if values else message)
+    log.warning(message, *values, stacklevel=2)
+
+
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """The list of those that this thread logs meanwhile."""
-    warnings, thread = [], threading.get_ident()
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING and record.thread == thread:
-            warnings.append(record.getMessage())
-        return True
-
-    log.addFilter(note)  # a handler would keep Python from printing them where none is set up
+    """The list of those that this thread gives meanwhile."""
+    notes: list[str] = []
+    before = _noting.set((*_noting.get(), notes))
     try:
-        yield warnings
+        yield notes
     finally:
-        log.removeFilter(note)
+        _noting.reset(before)
 
 
 class Stopwatch:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import log, warn
 from lrtan_sparse.reduction.barycentric import Barycentric
 from lrtan_sparse.reduction.conclusion import Conclusion
 from lrtan_sparse.reduction.record import Record
@@ -77,7 +77,7 @@ class ReducedModel(Record):
         path, extras = Path(folder).expanduser(), {}
         prepare_folder(path, "save")
         if self.basis is not None and self._run and self.ranks > 1:
-            log.warning("The basis is spread over %d ranks, so it is not saved.", self.ranks)
+            warn("The basis is spread over %d ranks, so it is not saved.", self.ranks)
         elif self.basis is not None:
             extras["basis.npy"] = basis_file(self.basis)
         config = self._config or config_of(self.settings)
@@ -137,7 +137,7 @@ def write_report(folder: Path, result: ReducedModel, config: Mapping[str, Any], 
         page = render(result, large_response(result), config, title)
         write_together({path: page.encode(errors="replace")})
     except Exception as error:
-        log.warning("The model is written, but no report: %s", str(error) or repr(error))
+        warn("The model is written, but no report: %s", str(error) or repr(error))
         return False
     return True
 

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
 
-_SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
+FIRST_ORDER = ("A", "B", "C", "D", "E")
+SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
 
 
 def matrices_of(system: Any) -> dict[str, Any]:
@@ -26,11 +27,11 @@ def matrices_of(system: Any) -> dict[str, Any]:
     if ("pymor", "Model") in classes:
         return _of_pymor(system, {name for _, name in classes})
     if ("lrtan_sparse", "Model") in classes and system.K is not None:
-        matrices = {name: getattr(system, name) for name in _SECOND_ORDER}
+        matrices = {name: getattr(system, name) for name in SECOND_ORDER}
         is_rayleigh = isinstance(system.damping, tuple)
         return matrices | ({"damping": system.damping._asdict()} if is_rayleigh else {})
     if all(hasattr(system, name) for name in "ABCD"):
-        return {name: getattr(system, name, None) for name in "ABCDE"}
+        return {name: getattr(system, name, None) for name in FIRST_ORDER}
     if ("control", "TransferFunction") in classes:
         return _realised(system.num, system.den)
     if ("scipy", "ZerosPolesGain") in classes:
@@ -48,7 +49,7 @@ def _of_pymor(system: Any, classes: set[str]) -> dict[str, Any]:
     from pymor.algorithms.to_matrix import to_matrix
 
     if "SecondOrderModel" in classes:
-        names = dict(zip(_SECOND_ORDER, ("M", "K", "E", "B", "Cp", "Cv", "D"), strict=True))
+        names = dict(zip(SECOND_ORDER, ("M", "K", "E", "B", "Cp", "Cv", "D"), strict=True))
     elif "LTIModel" in classes:
         is_standard = type(system.E).__name__ == "IdentityOperator"
         names = {name: name for name in ("ABCD" if is_standard else "ABCDE")}

@@ -7,13 +7,16 @@ import numpy as np
 import scipy
 
 
-def versions() -> dict[str, str]:
+def version_of(package: str) -> str:
     try:
-        own = metadata.version("lrtan_sparse")
+        return metadata.version(package)
     except metadata.PackageNotFoundError:
-        own = "not installed"
+        return "not installed"
+
+
+def versions() -> dict[str, str]:
     return {
-        "lrtan_sparse": own,
+        "lrtan_sparse": version_of("lrtan_sparse"),
         "python": python_version(),
         "numpy": np.__version__,
         "scipy": scipy.__version__,

@@ -11,7 +11,7 @@ from lrtan_sparse.command.info import describe
 from lrtan_sparse.command.templates import json_schema, starter
 from lrtan_sparse.config import Config, read_config, with_petsc_options
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.version import versions
+from lrtan_sparse.version import version_of
 
 # No option of PETSc's has one letter, and -1e-3 and -inf are values.
 _OPTION = re.compile(r"-(?!inf(inity)?$)[a-z][a-z_]", re.I)
@@ -22,7 +22,7 @@ _TEXTS = {
     "starter": (starter, "print a commented config to start from"),
     "schema": (json_schema, "print the JSON schema of a config, for editors"),
     "info": (describe, "print what was found: versions, MPI, solvers"),
-    "version": (lambda: f"lrtan_sparse {versions()['lrtan_sparse']}", "print the version"),
+    "version": (lambda: f"lrtan_sparse {version_of('lrtan_sparse')}", "print the version"),
 }
 
 

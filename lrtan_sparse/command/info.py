@@ -3,10 +3,10 @@
 import platform
 import sys
 from collections.abc import Iterator
-from importlib import metadata
 
 from lrtan_sparse.linalg import stack
 from lrtan_sparse.linalg.stack import Binding, Mpi
+from lrtan_sparse.version import version_of
 
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "PyAMG": "pyamg"}
 _DIRECT = {
@@ -24,9 +24,9 @@ def describe() -> str:
     """A table, and a warning for each fault. Not collective, so any one rank may call it."""
     found, launchers = stack.bindings(), _launchers()
     rows = [
-        ("lrtan_sparse", _version("lrtan_sparse")),
+        ("lrtan_sparse", version_of("lrtan_sparse")),
         ("Python", f"{platform.python_version()}, {sys.executable}"),
-        *((title, _version(name)) for title, name in _LIBRARIES.items()),
+        *((title, version_of(name)) for title, name in _LIBRARIES.items()),
         *((name, _state(binding)) for name, binding in found.items()),
         *_builds(found),
         *(("launcher", f"{name}, of {mpi}") for name, mpi in launchers.items()),
@@ -34,13 +34,6 @@ def describe() -> str:
     ]
     warnings = [f"Warning: {fault}" for fault in _faults(found, launchers)]
     return "\n".join([*(f"{title:<17}{text}" for title, text in rows), *warnings])
-
-
-def _version(name: str) -> str:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return "not installed"
 
 
 def _state(binding: Binding) -> str:

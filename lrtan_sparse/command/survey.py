@@ -1,13 +1,14 @@
 """What `--check` tells of a model: its size, its structure and the solver that it would get."""
 
 from lrtan_sparse.linalg.system import System
+from lrtan_sparse.progress import channels, counted
 
 
 def survey(system: System) -> dict[str, str]:
     """Collective. It makes no factorisation."""
     pencil, ranks, costs = system.pencil, system.ranks, system.solver.model
     outputs, inputs = system.D.shape[::-1] if pencil.dual else system.D.shape
-    size = f"{system.layout.size:,} states"
+    size = counted(system.layout.size, "state")
     if pencil.second_order:
         size += f" of {costs.size:,} unknowns"
     algebraic = int(ranks.sum((pencil.row_sums(1, 0) == 0).sum()))
@@ -16,14 +17,14 @@ def survey(system: System) -> dict[str, str]:
         "real" if system.is_real else "complex",
         "symmetric" if pencil.solves_symmetric else "not symmetric",
         *["like diffusion"] * pencil.looks_elliptic,
-        *[f"{algebraic:,} algebraic equations"] * (algebraic > 0),
+        *[counted(algebraic, "algebraic equation")] * (algebraic > 0),
     ]
     factors = costs.factor_bytes(False) / 1e9
     return {
-        "Model": f"{size}, {inputs} inputs, {outputs} outputs",
+        "Model": f"{size}, {channels(inputs, outputs)}",
         "Structure": ", ".join(structure),
         "Entries": f"{costs.entries:,} in the fullest matrix",
         "Solver": system.solver.plan,
         "Factors": f"about {factors:.2g} GB for a direct solve with a complex shift",
-        "Engine": f"{pencil.engine.name}, {ranks.size} rank{'s' * (ranks.size > 1)}",
+        "Engine": f"{pencil.engine.name}, {counted(ranks.size, 'rank')}",
     }

@@ -5,7 +5,7 @@ from typing import Any
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 _LINEAR = {"vertex", "line", "triangle", "tetra"}
 _QUADRATIC = {"line3", "triangle6", "tetra10"}
@@ -29,7 +29,7 @@ def dimension_of(path: Path, raw: Any) -> int:
     if any(((block.data < 0) | (block.data >= len(raw.points))).any() for block in raw.cells):
         raise InputError(f"{path}: an element uses a node that the file lacks. Save it again.")
     if types & _QUADRATIC:
-        log.warning(
+        warn(
             f"{path}: only the corners of its second-order cells are read, so curved edges become "
             "straight. The key 'degree' sets the degree of the elements."
         )

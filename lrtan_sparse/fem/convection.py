@@ -10,7 +10,7 @@ from lrtan_sparse.fem import heat
 from lrtan_sparse.fem.forms import Shape
 from lrtan_sparse.fem.places import Vector
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 if TYPE_CHECKING:
     from lrtan_sparse.fem.integrals import Integrals
@@ -51,7 +51,7 @@ def _check_peclet(mesh: "Mesh", name: str, drift: Array) -> None:
     """The cell Péclet number is ρc|w|h/2k, where h is the cell's length along the flow."""
     peclet = np.ptp((mesh.points @ drift)[mesh.cells[mesh.regions[name]]], axis=1).max() / 2
     if peclet > 1:
-        log.warning(
+        warn(
             f"The cell Péclet number reaches {peclet:.3g} in '{name}'. Above 1 the temperature "
             "may oscillate from node to node. Use a finer mesh: each step of 'refine' halves it."
         )
@@ -64,7 +64,7 @@ def _check_continuity(mesh: "Mesh", flow: Array) -> None:
     outflow = np.column_stack([along.sum(axis=1), -along]) * mesh.measures(mesh.cells)[:, None]
     balance = np.bincount(mesh.facets_of_cells.ravel(), outflow.ravel())
     if count := np.count_nonzero(abs(balance[mesh.is_inner]) > 1e-6 * abs(outflow).max()):
-        log.warning(
+        warn(
             f"The flow starts or ends on {count} facets between two materials, so heat is not "
             "conserved there. Make each velocity run along the faces that its region shares."
         )

@@ -16,8 +16,9 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import entries, table
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import line_at, plain, refuse_line, warn_of_open_end
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import SQUARE, Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 _ENTRY = re.compile(rb"^[ \t]*(?:-?\d+[,; \t]+){2}(?:(?:-?\d+[,; \t]+){2})?(\S+)[ \t]*$", re.M)
 _LOADS = re.compile(rb"^[ \t]*\*CLOAD\b.*", re.I | re.M)
@@ -123,7 +124,7 @@ def _whole(path: Path, name: str, listed: Listed) -> Listed:
     if not (is_triangle and off.any()):
         return listed
     if not has_nodes:
-        log.warning("%s: it lists one triangle of %s, which is taken as symmetric.", path, name)
+        warn("%s: it lists one triangle of %s, which is taken as symmetric.", path, name)
     rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
     return Listed(rows, columns, np.r_[values, values[off]], has_nodes)
 
@@ -140,7 +141,7 @@ def places_in(labels: Array, some: Array) -> Array:
     """Where some of the sorted labels stand among them all."""
     has_gaps = labels[-1] - labels[0] >= len(labels)
     places = np.searchsorted(labels, some) if has_gaps else some - labels[0]
-    return places.astype(entries.index_type(len(labels)))
+    return places.astype(index_type(len(labels)))
 
 
 def _place(label: int, has_nodes: bool) -> str:

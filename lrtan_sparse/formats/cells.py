@@ -10,7 +10,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats.fortran import EXPONENTS
 from lrtan_sparse.formats.text import refuse_line
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 Row = tuple[int, list[bytes]]  # a line's number and its cells
 
@@ -96,7 +96,7 @@ def _without_margins(path: Path, rows: list[Row], separator: bytes | None) -> li
     start = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in rows)
     for side in start, width - 1:
         if start + 1 < width and all(_is_label(cells[side]) for _, cells in rows):
-            log.warning("%s: column %d holds words, and is skipped.", path, side + 1)
+            warn("%s: column %d holds words, and is skipped.", path, side + 1)
             start, width = (start + 1, width) if side == start else (start, width - 1)
     return [(line, cells[start:width]) for line, cells in rows]
 
@@ -123,9 +123,7 @@ def _check_decimal_mark(path: Path, rows: list[Row], separator: bytes | None) ->
         reason = f"the comma in {example} may mark decimals or thousands. Write a point, or none."
         _refuse(row, separator, reason)
     if points and separator == b";":
-        log.warning(
-            "%s: the point in %s is read as a decimal mark, not as thousands.", path, example
-        )
+        warn("%s: the point in %s is read as a decimal mark, not as thousands.", path, example)
 
 
 def _refuse(row: Row, separator: bytes | None, reason: str) -> None:

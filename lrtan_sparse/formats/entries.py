@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import Array
 
 MIRRORS: dict[str, np.ufunc] = {
@@ -17,10 +18,6 @@ MIRRORS: dict[str, np.ufunc] = {
 def are_within(indices: Array, first: Any, last: Any) -> Array:
     """Which of these numbers are whole, and lie between two bounds or on them."""
     return (indices >= first) & (indices <= last) & (indices == np.floor(indices))
-
-
-def index_type(largest: int) -> type:
-    return np.int32 if largest < 2**31 else np.int64
 
 
 def by_columns(name: str, values: Array, rows: Array, starts: Array, shape: tuple[int, ...]) -> Any:

@@ -17,7 +17,7 @@ from lrtan_sparse.formats.kinds import DEEPEST, MATRIX, OBJECT, STRUCT, not_a_ma
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import head, opened
 from lrtan_sparse.model import SQUARE, Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = {"", "double", "single", "logical"}
@@ -59,7 +59,7 @@ def read(path: Path, name: str) -> Any:
         if "MATLAB_class" in item.attrs or head(path).startswith(b"MATLAB"):
             return M.T
     if name.rpartition(".")[2].upper() in map(str.upper, SQUARE):
-        log.warning(
+        warn(
             "%s: %s is not marked as MATLAB's, so it is read row by row, as h5py writes it. "
             "From Julia or Fortran, that is its transpose.",
             *(path, name),

@@ -17,6 +17,7 @@ from lrtan_sparse.formats.entries import by_columns
 from lrtan_sparse.formats.kinds import DEEPEST, MATRIX, OBJECT, STRUCT, not_a_matrix
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import opened
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import Array
 
 _HEADER = 128
@@ -160,7 +161,7 @@ class _Variable:
         numbers = self._numbers()
         if numbers.dtype.kind == "f" or (numbers < 0).any():
             raise ValueError("a size or an index is not a natural number")
-        return numbers.astype(np.int32 if numbers.max(initial=0) < 2**31 else np.int64)
+        return numbers.astype(index_type(numbers.max(initial=0)))
 
     def _numbers(self) -> Array:
         kind, data = self._element()

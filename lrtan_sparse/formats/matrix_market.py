@@ -18,6 +18,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import entries
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import plain, refuse_line, warn_of_open_end, with_plain_exponents
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import Array
 
 _VALUES_IN_A_LINE = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1}
@@ -138,7 +139,7 @@ def _places(text: bytes, places: Array, shape: tuple[int, int]) -> Array:
     _refuse_any(
         text, ~inside, f"a {shape[0]} by {shape[1]} matrix has no such place. Indices start at 1."
     )
-    return (places.T - 1).astype(entries.index_type(max(shape)))
+    return (places.T - 1).astype(index_type(max(shape)))
 
 
 def _check_triangle(text: bytes, rows: Array, columns: Array, values: Array, symmetry: str) -> None:

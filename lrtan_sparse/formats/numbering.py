@@ -10,11 +10,11 @@ import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats.abaqus import Listed, distinct, label, places_in
-from lrtan_sparse.formats.entries import index_type
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import plain, refuse_line
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import Array, MatrixError
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 Nodes = dict[int, dict[int | str, int]]  # for each node and dof, the unknown, counted from 0
 
@@ -39,7 +39,7 @@ def numbered(lists: Mapping[str, Listed], size: int) -> tuple[dict[str, Any], Ar
     size = len(labels) if has_nodes else max(size, int(labels.max(initial=0)))
     for name in own.keys() & {"K", "M"}:
         if missing := size - len(own[name]):
-            log.warning(
+            warn(
                 "%s lists nothing for %d of the %d unknowns, which get zeros. "
                 "If they should not, see whether its file is cut short.",
                 *(name, missing, size),

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import content, is_packed
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.model import Array
 
 _VEC, _MAT = 1211214, 1211216
@@ -109,7 +110,7 @@ class Stored:
         columns = self._indices(self.shape[0] + before, count)
         if columns.min(initial=0) < 0 or columns.max(initial=-1) >= shape[1]:
             raise ValueError(f"it has an entry outside its {shape[1]} columns")
-        kind = np.int32 if max(count, *self.shape) < 2**31 else np.int64
+        kind = index_type(max(count, *self.shape))
         starts = np.r_[0, np.cumsum(lengths)].astype(kind)
         return sp.csr_array((values, columns.astype(kind, copy=False), starts), shape)
 

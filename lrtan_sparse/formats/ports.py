@@ -13,7 +13,7 @@ from lrtan_sparse.formats.numbering import Nodes
 from lrtan_sparse.formats.settings import NodeDof, Unknowns
 from lrtan_sparse.formats.table import Doubt
 from lrtan_sparse.model import OUTPUTS, SQUARE, MatrixError, check_shapes
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 Shape = tuple[Any, ...]
 
@@ -53,7 +53,7 @@ def is_turned(name: str, shape: Shape, size: int) -> bool:
 
 def note_turned(path: Path, name: str, shape: Shape) -> None:
     layout = "column for each input" if name == "B" else "row for each output"
-    log.warning(
+    warn(
         "%s: %s is %d by %d, but needs one %s, so it is taken as transposed.",
         *(path, name, *shape, layout),
     )
@@ -80,9 +80,9 @@ def settled(
                 f"{name} can be read with {first}, or with {second}. {doubt.remedy}", name
             )
         if len(ways) > 1:
-            log.warning("%s: %s is read with %s, not with %s.", paths[name], name, first, second)
+            warn("%s: %s is read with %s, not with %s.", paths[name], name, first, second)
         elif ways == {second}:
-            log.warning("%s: %s is read with %s, since only that fits.", paths[name], name, second)
+            warn("%s: %s is read with %s, since only that fits.", paths[name], name, second)
     # If nothing fits, the check of the model tells why.
     return {name: doubts[name].readings[way] for name, way in (fitting or choices)[0].items()}
 

@@ -11,9 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.schema import ConfigPath, Section, Whole
 from lrtan_sparse.settings import RayleighSettings
-
-FIRST_ORDER = ("A", "B", "C", "D", "E")
-SECOND_ORDER = ("M", "K", "damping", "B", "C", "Cv", "D")
+from lrtan_sparse.systems import FIRST_ORDER, SECOND_ORDER
 
 
 class NodeDof(Section):

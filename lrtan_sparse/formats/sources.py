@@ -18,7 +18,7 @@ from lrtan_sparse.formats.settings import Transposed, Unknowns, check_keys
 from lrtan_sparse.formats.table import Doubt
 from lrtan_sparse.formats.variables import variable_of_matrix, variables_of_model
 from lrtan_sparse.model import SQUARE, Array, MatrixError, as_matrix, check_shapes
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import log, warn
 
 _MOST_WITHOUT_ENTRIES = 10**6  # rows of a model that has fewer entries than rows
 
@@ -149,7 +149,7 @@ class Sources:
             if (key := self._keys[name]) not in ("", name):
                 log.info("%s: %s is the variable '%s'", file.path, name, key)
             if (stored := file.header()) and not stored.is_last:
-                log.warning("%s: %s is the first object, and the rest is skipped", file.path, name)
+                warn("%s: %s is the first object, and the rest is skipped", file.path, name)
 
 
 def _shapes(found: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from lrtan_sparse.formats import cells
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import has_open_end, plain, refuse_line, with_plain_exponents
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 # A spreadsheet's #N/A, #DIV/0! or ### stands for a number, and starts no comment.
 _COMMENT = re.compile(rb"\n[ \t]*(?:%|\*\*|#(?!N/A|NV\b|[A-Z/0]+[!?]|#*[,;\t])).*")
@@ -67,7 +67,7 @@ def parsed(path: Path, text: bytes) -> Array | Doubt:
         if len(titles) == len(first) and any(
             t and not c for t, c in zip(titles, first, strict=True)
         ):
-            log.warning("%s: a column has a title but no numbers, and is skipped.", path)
+            warn("%s: a column has a title but no numbers, and is skipped.", path)
         return _without_row_numbers(path, M, titles)
     if len(M) > 1 and np.array_equal(M[0], np.arange(M.shape[1])):
         return Doubt(
@@ -117,7 +117,7 @@ def _one_column_or_two(path: Path, body: bytes) -> Array | Doubt:
     *others, last = (b"," in line for line in _rows(body))
     is_decimal = _ONLY_AS_DECIMALS.search(body) or not all(others)
     if is_decimal:
-        log.warning("%s: it is read as one column with decimal commas.", path)
+        warn("%s: it is read as one column with decimal commas.", path)
         return numbers(path, body, None)
     if not last:
         refuse_line(
@@ -158,5 +158,5 @@ def _without_row_numbers(path: Path, M: Array, titles: list[bytes]) -> Array:
     if len(titles) == M.shape[1] and not titles[0]:
         return M[:, 1:]
     if len(M) > 3:
-        log.warning("%s: its first column counts the rows. Remove it if it holds no data.", path)
+        warn("%s: its first column counts the rows. Remove it if it holds no data.", path)
     return M

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from lrtan_sparse.errors import InputError
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -30,7 +30,7 @@ def _line(line: bytes, number: int) -> str:
     except UnicodeDecodeError as error:
         text = line.decode("cp1252", "replace")
         if b"#" not in line[: error.start]:  # in a comment, a wrong guess does no harm
-            log.warning(
+            warn(
                 "Line %d is not UTF-8, and is read as Windows-1252: %r. "
                 "If that is wrong, save the file as UTF-8.",
                 *(number, text.strip()[:80]),
@@ -107,4 +107,4 @@ def has_open_end(text: bytes) -> bool:
 
 def warn_of_open_end(path: Path, text: bytes) -> None:
     if has_open_end(text):
-        log.warning("%s: the last line has no end. Check that its number is not cut short.", path)
+        warn("%s: the last line has no end. Check that its number is not cut short.", path)

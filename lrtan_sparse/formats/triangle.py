@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lrtan_sparse.linalg.ranks import Ranks
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 
 def warn_of_triangle(path: Path, name: str, M: Any, first: int, ranks: Ranks) -> None:
@@ -26,7 +26,7 @@ def warn_of_triangle(path: Path, name: str, M: Any, first: int, ranks: Ranks) ->
         if len(diagonal) < 3 or not diagonal.any() or not ranks.all(fits.all()):
             return
     if ranks.rank == 0:
-        log.warning(
+        warn(
             "%s: %s has entries only in its %s triangle, and is used as it is. If it stands for a "
             "symmetric matrix, save both triangles, or mark the file as symmetric.",
             *(path, name, "lower" if is_lower else "upper"),

@@ -10,10 +10,10 @@ from lrtan_sparse.formats.abaqus import Listed
 from lrtan_sparse.formats.file import File
 from lrtan_sparse.formats.file_set import FileSet
 from lrtan_sparse.formats.kinds import MATRIX, OBJECT, STRUCT, UNPACK_OBJECT
-from lrtan_sparse.formats.settings import FIRST_ORDER, SECOND_ORDER
 from lrtan_sparse.formats.table import Doubt
 from lrtan_sparse.model import OUTPUTS
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
+from lrtan_sparse.systems import FIRST_ORDER, SECOND_ORDER
 
 _REMEDIES = {
     "B": " To drive some unknowns, counted from 1, add B: {unknowns: [1, 7]}.",
@@ -108,7 +108,7 @@ def _warn_of_the_rest(whole: File | FileSet, scope: str, found: Collection[str])
     for name in "DE":
         others = [_find(whole.kinds, name, other) for other in ("", *_scopes(whole))]
         if name not in found and (key := next(filter(None, others), None)):
-            log.warning("%s: '%s' is skipped: it is not in '%s'.", whole.path, key, scope[:-1])
+            warn("%s: '%s' is skipped: it is not in '%s'.", whole.path, key, scope[:-1])
     if whole.kinds.get(key := scope + "Ts") == MATRIX and _read(whole, "Ts", key).sum():
         raise InputError(
             f"{whole.path}: {key} is not 0, so this model is discrete in time. "
@@ -149,7 +149,7 @@ def _kept(whole: File | FileSet, found: dict[str, str], picked: Collection[str])
     if replaced:
         replaced |= {"D"} & found.keys()
         skipped = ", ".join(found[name] for name in sorted(replaced))
-        log.warning("%s: the picked inputs or outputs take the place of %s.", whole.path, skipped)
+        warn("%s: the picked inputs or outputs take the place of %s.", whole.path, skipped)
     return {name: key for name, key in found.items() if name not in replaced}
 
 

@@ -9,6 +9,7 @@ from lrtan_sparse.gramian.spectrum import Spectrum
 from lrtan_sparse.linalg.blocks import combine, side_by_side
 from lrtan_sparse.linalg.eigen import dominant_values, invariant_subspace
 from lrtan_sparse.linalg.seam import Operator
+from lrtan_sparse.linalg.sign import SIGN_OF_A
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array
@@ -102,7 +103,6 @@ def too_many_unstable(count: int, most: int) -> SolverError:
     limit = f"the order {most}" if count > most else f"the limit of {MOST_POLES}"
     return SolverError(
         f"The model has at least {count} unstable poles. The reduced model must keep them all, "
-        f"which is beyond {limit}. If the model should be stable, check the sign of A: "
-        "a stiffness matrix K enters as A = −K. Otherwise raise the order, or set "
-        "reduction.shift to the right of the poles."
+        f"which is beyond {limit}. If the model should be stable, check the sign of A. "
+        f"{SIGN_OF_A} Otherwise raise the order, or set reduction.shift to the right of the poles."
     )

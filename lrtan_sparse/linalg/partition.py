@@ -6,10 +6,12 @@ import numpy as np
 
 from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.exchange import transposed_rows
+from lrtan_sparse.linalg.patterns import index_type
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
 from lrtan_sparse.linalg.share import Share
 from lrtan_sparse.linalg.strategy import SMALL
+from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
 
@@ -30,7 +32,7 @@ def partitioned(share: Share, engine: Engine, ranks: Ranks) -> Share:
     counts = np.array(ranks.gather(np.bincount(owners, minlength=ranks.size)))
     starts = np.cumsum(counts.T).reshape(counts.shape).T - counts
     parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]
-    numbers = np.empty(layout.count, np.int32 if layout.size < 2**31 else np.int64)
+    numbers: Array = np.empty(layout.count, index_type(layout.size))
     for start, part in zip(starts[ranks.rank], parts, strict=True):
         numbers[part] = start + np.arange(len(part))
     better = share.renumbered(layout, numbers, parts)

@@ -1,9 +1,13 @@
-"""Sparse matrices on one pattern, whose combinations are then sums of their value arrays."""
+"""Patterns of sparse matrices. On a common one, combinations are sums of the value arrays."""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+
+
+def index_type(largest: int) -> type:
+    return np.int32 if largest < 2**31 else np.int64
 
 
 def on_one_pattern(*matrices: Any) -> list[Any]:

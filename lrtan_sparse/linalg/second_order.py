@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.patterns import on_one_pattern
+from lrtan_sparse.linalg.patterns import index_type, on_one_pattern
 from lrtan_sparse.linalg.seam import Engine, Matrix, Structure
 from lrtan_sparse.model import Array
 
@@ -24,7 +24,7 @@ def first_order(M: Any, damping: Any, K: Any, first: int) -> tuple[Any, Any]:
     count, size = M.shape
     lengths = np.column_stack([np.full(count, 2), 2 * np.diff(M.indptr)]).ravel()
     indptr, lower = np.r_[0, np.cumsum(lengths)], _in_odd_rows(lengths)
-    indices = np.empty(len(lower), np.int32 if max(2 * size, len(lower)) < 2**31 else np.int64)
+    indices: Array = np.empty(len(lower), index_type(max(2 * size, len(lower))))
     indices[~lower] = np.arange(2 * first, 2 * (first + count))
     indices[lower] = (2 * M.indices.astype(indices.dtype)[:, None] + [0, 1]).ravel()
 

@@ -9,7 +9,9 @@ from lrtan_sparse.linalg.blocks import Layout
 from lrtan_sparse.linalg.exchange import transposed_rows
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.share import Share
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
+
+SIGN_OF_A = "In E x' = A x + B u, a stiffness K enters as A = −K."
 
 _MOSTLY = 0.25  # the most skew that a matrix may have, for its symmetric part to rule its poles
 
@@ -24,13 +26,13 @@ def check_sign(share: Share, ranks: Ranks, most_unstable: float) -> None:
     name, advice = (
         ("K", "In M q'' + damping q' + K q = B u, it stands on the left.")
         if share.is_second_order
-        else ("A", "In E x' = A x + B u, a stiffness K enters as A = −K.")
+        else ("A", SIGN_OF_A)
     )
     cause = f"The sign of {name} is probably wrong, to judge by its diagonal. {advice}"
     if count > most_unstable:
         raise WrongSign(f"The model has more unstable poles than a reduced one can keep. {cause}")
     if count and ranks.rank == 0:
-        log.warning(cause)
+        warn(cause)
 
 
 def poles_of_wrong_sign(share: Share, layout: Layout) -> int:

@@ -86,6 +86,7 @@ def open_system(
     method: str = "direct",
     shift: float = 0.0,
     dual: bool = False,
+    checkpoint: Checkpoint | None = None,
 ) -> System:
     """The system of G(s + shift), or of its transpose with `dual`. Collective."""
     given = Layout.of(ranks, len(share.states))
@@ -103,4 +104,4 @@ def open_system(
     entries = int(ranks.sum(max(M.nnz for M in square.values())))
     model = CostModel(given.size, entries, separator, pencil.solves_symmetric)
     solver = ShiftedSolver(pencil, model, choose(method, pencil, model, B.shape[1]))
-    return System(pencil, solver, B, Ct, D)
+    return System(pencil, solver, B, Ct, D, checkpoint or Checkpoint())

@@ -13,7 +13,7 @@ from lrtan_sparse.gramian.factor import Residual
 from lrtan_sparse.linalg.methods import Counts
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import table
+from lrtan_sparse.progress import counted, table
 from lrtan_sparse.reduction.points import Point
 
 
@@ -108,8 +108,7 @@ class Record:
             "Relative H2 error": f"{self.relative_h2_error:.2e}",
             "Peak error": f"{self.peak_error:.2e} at {self.peak_frequency:.4g} rad/s",
             "Work": f"{work}{', after the checkpoint' * self.resumed}",
-            "Time": f"{self.seconds:.1f} s, engine {self.engine}, "
-            f"{self.ranks} rank{'s' * (self.ranks > 1)}",
+            "Time": f"{self.seconds:.1f} s, engine {self.engine}, {counted(self.ranks, 'rank')}",
         }
         return table(rows)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrtan_sparse.progress import counted
 from lrtan_sparse.reduction.record import Record
 from lrtan_sparse.report import words
 from lrtan_sparse.report.axes import Linear, Log
@@ -71,11 +72,11 @@ def timings(record: Record) -> Figure:
         stages.append(("other", rest))
     total = sum(seconds for _, seconds in stages) or 1.0
     counts = record.counts
-    work = f"{words.count(counts.factorizations, 'factorisation')} and "
+    work = f"{counted(counts.factorizations, 'factorisation')} and "
     if counts.iterations:
-        work = f"{words.count(counts.iterations, 'Krylov iteration')}, {work}"
+        work = f"{counted(counts.iterations, 'Krylov iteration')}, {work}"
     return Figure(
         f"The longest bar is where a faster run must save; the large model took {work}"
-        f"{words.count(counts.solves, 'solve')} in all.",
+        f"{counted(counts.solves, 'solve')} in all.",
         bars=[Bar(name, seconds / total, words.duration(seconds)) for name, seconds in stages],
     )

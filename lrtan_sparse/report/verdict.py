@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from lrtan_sparse.progress import channels, counted
 from lrtan_sparse.reduction.record import Record
 from lrtan_sparse.report import words
 
@@ -29,12 +30,11 @@ class Verdict:
 
 def verdict(record: Record) -> Verdict:
     outputs, inputs = record.D.shape
-    channels = f"{words.count(inputs, 'input')}, {words.count(outputs, 'output')}"
     peak = record.peak_frequency
     place = f"at {words.frequency(peak)}" if math.isfinite(peak) else "at no known frequency"
-    engine = f"{record.engine} engine, {words.count(record.ranks, 'rank')}"
+    engine = f"{record.engine} engine, {counted(record.ranks, 'rank')}"
     facts = (
-        Fact("Order", f"{record.order:,}", channels),
+        Fact("Order", f"{record.order:,}", channels(inputs, outputs)),
         _error(record),
         Fact("Peak error", words.number(record.peak_error), place),
         _stability(record),
@@ -98,5 +98,5 @@ def _stability(record: Record) -> Fact:
     rightmost = words.number(record.poles[0].real)
     if record.stable:
         return Fact("Stability", "Stable", f"poles up to Re s = {rightmost}")
-    poles = words.count(len(record.unstable_poles), "pole")
+    poles = counted(len(record.unstable_poles), "pole")
     return Fact("Stability", "Unstable", f"{poles}, up to Re s = {rightmost}", "wary")

@@ -17,7 +17,7 @@ from lrtan_sparse.linalg.checkpoint import Checkpoint, Tall
 from lrtan_sparse.linalg.exchange import looked_up, sent
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import log, warn
 from lrtan_sparse.storage.archive import Draft, Unreadable, read_members
 
 FORMAT = 1
@@ -71,7 +71,7 @@ class CheckpointFile(Checkpoint):
 
     def _warn(self, text: str) -> None:
         if self._ranks.rank == 0:
-            log.warning(text)
+            warn(text)
 
     def _save(self) -> None:
         start, ranks = time.monotonic(), self._ranks

@@ -39,6 +39,13 @@ def test_a_model_whose_unstable_poles_all_fit_is_reduced_with_a_note():
     assert "sign of A is probably wrong" in rom.notes[-1]
 
 
+def test_the_note_does_not_depend_on_the_level_of_the_logger(caplog):
+    caplog.set_level("ERROR", "lrtan_sparse")
+    rom = reduce(Model(np.diag([1.0, 2, 3]), np.ones(3), np.ones(3)), 3, engine="scipy")
+    assert "sign of A is probably wrong" in rom.notes[-1]
+    assert not caplog.records
+
+
 def test_prescribed_values_do_not_hide_a_wrong_sign():
     model = heat(30, 2)
     A, E = (-model.A).tolil(), model.E.tolil()

@@ -19,7 +19,7 @@ from lrtan_sparse.linalg.petsc.rehearsal import PARTITIONING_PREFIX, rehearse
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Operator, Structure
 from lrtan_sparse.model import Array
-from lrtan_sparse.progress import log
+from lrtan_sparse.progress import warn
 
 if PETSc.RealType(0).itemsize != 8:
     raise ImportError("this PETSc is not built for double precision")
@@ -45,7 +45,7 @@ class PetscEngine:
             read = self._ranks.gather(set(filter(was_read, self._options)))
         unread = [f"-{name}" for name in self._options if not any(name in some for some in read)]
         if unread and self._ranks.rank == 0:
-            log.warning(
+            warn(
                 "PETSc never read %s: misspelt, or meant for a solver that did not run",
                 ", ".join(unread),
             )
