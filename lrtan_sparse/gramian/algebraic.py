@@ -87,6 +87,7 @@ def _without_algebraic_part(system: System) -> State:
             "The model's response grows with frequency, as that of many circuits does, so it has "
             f"no H2 norm. {_USE_A_BAND}"
         )
+    value -= projector.sigma * slope  # what is left of the slope counts for much at σ
     value[abs(value) <= _ROUNDING * dynamic] = 0
     log.info(
         "Singular E: the algebraic part %s", "is feedthrough" if value.any() else "is not seen"

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 from lrtan_sparse.linalg.amg import pyamg_cycle
@@ -35,23 +36,25 @@ class SuperLu:
 
     def __init__(self) -> None:
         self._lu: Any = None
-        self._is_real = True
+        self._is_real, self._scale = True, np.ones((0, 1))
 
     def factor(self, K: Any) -> None:
         self._lu, self._is_real = None, not np.iscomplexobj(K.data)
+        # SciPy has SuperLU pivot by the entries as they are, so the equations get one size here.
+        sums = abs(K) @ np.ones(K.shape[1])
+        self._scale = np.ldexp(1.0, -np.frexp(sums)[1].clip(-1000))[:, None]
         try:
             # The ordering for symmetric patterns makes less fill, but on a refined mesh it can
             # take minutes to find.
-            self._lu = spla.splu(K.tocsc())
+            self._lu = spla.splu(sp.csc_array(K.multiply(self._scale)))
         except RuntimeError as error:
             raise Breakdown(f"SuperLU: {error}") from None
 
     def solve(self, X: Array, transposed: bool) -> Array:
-        return in_scalars(
-            float if self._is_real else complex,
-            lambda Y: self._lu.solve(Y, "T" if transposed else "N"),
-            X,
-        )
+        scalar = float if self._is_real else complex
+        if transposed:
+            return self._scale * in_scalars(scalar, lambda Y: self._lu.solve(Y, "T"), X)
+        return in_scalars(scalar, self._lu.solve, self._scale * X)
 
     def close(self) -> None:
         self._lu = None
