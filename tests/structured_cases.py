@@ -7,9 +7,10 @@ from lrtan_sparse.linalg import partition, strategy
 from tests.many_ranks_cases import plate, shuffled
 from tests.models import heat, response
 from tests.recording import record
-from tests.structures import chain, circuit, index_one, massless, stokes, with_dirichlet_rows
+from tests.structures import Beam, chain, circuit, index_one, massless, stokes, with_dirichlet_rows
 
 ADI, POINTS = {"gramian": "adi", "tolerance": 1e-5}, [2j, 9j]
+BEAM = Beam(500, -(2**-3), 2**-13)
 CASES = {
     "structure": (chain, ADI),
     "one mass": (lambda: Model.second_order([[1]], [[4]], [1], [1], damping=[[1]]), ADI),
@@ -20,6 +21,7 @@ CASES = {
     "unit rows": (lambda: with_dirichlet_rows("one in E")[0], ADI),
     "penalty": (lambda: with_dirichlet_rows("penalty")[0], ADI),
     "band": (chain, {"gramian": "band", "band": (1, 20), "tolerance": 1e-5}),
+    "beam": (lambda: BEAM.model, {"gramian": "band", "band": (1, 100), "tolerance": 1e-5}),
     "circuit": (circuit, {"gramian": "band", "band": (1e5, 1e10), "tolerance": 1e-5}),
     "renumbered": (lambda: shuffled(plate()), ADI),
     "shared columns": (lambda: heat(12, 2, q=2), ADI),

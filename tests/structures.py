@@ -99,3 +99,38 @@ def direct_response(model, points):
     A, E = model.A.toarray(), np.eye(model.order) if model.E is None else model.E.toarray()
     B, C = (sp.csr_array(X).toarray() for X in (model.B, model.C))
     return np.array([C @ np.linalg.solve(s * E - A, B) + model.D for s in points])
+
+
+class Beam:
+    """Finite differences between two hinges. All entries are exact, and the modes are sines."""
+
+    def __init__(self, n, mass, stiffness):
+        T = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+        scale, angles = 2.0 ** round(4 * np.log2(n)), np.pi * np.arange(1, n + 1) / (n + 1)
+        force, sensor = n // 3, n // 2 + 7
+        self.model = Model.second_order(
+            sp.eye_array(n),
+            scale * T @ T,
+            np.arange(n) == force,
+            np.arange(n) == sensor,
+            damping=mass * sp.eye_array(n) + stiffness * scale * T @ T,
+        )
+        self._squares = scale * (2 * np.sin(angles / 2)) ** 4
+        self._decays = (mass + stiffness * self._squares) / 2
+        self._residues = 2 / (n + 1) * np.sin((force + 1) * angles) * np.sin((sensor + 1) * angles)
+        ringing = self._decays**2 < self._squares
+        self.poles = (-self._decays + np.sqrt(self._decays**2 - self._squares + 0j))[ringing]
+
+    def response(self, s):
+        s = np.asarray(s)[:, None]
+        return (self._residues / (s**2 + 2 * self._decays * s + self._squares)).sum(axis=1)
+
+    def error(self, rom, band=(1e-3, 1e8)):
+        """By Gauss's rule on panels that shrink towards each resonance."""
+        offsets = np.outer(abs(self.poles.real), [0, *np.outer([-1, 1], 2.0 ** np.arange(20)).flat])
+        edges = np.r_[np.geomspace(*band, 100), (self.poles.imag[:, None] + offsets).ravel()]
+        edges, (nodes, weights) = np.unique(edges.clip(*band)), np.polynomial.legendre.leggauss(4)
+        half = np.diff(edges)[:, None] / 2
+        s, weights = 1j * (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+        G = self.response(s)
+        return np.sqrt(weights @ abs(G - rom.evaluate(s).ravel()) ** 2 / (weights @ abs(G) ** 2))

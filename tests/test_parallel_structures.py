@@ -21,3 +21,8 @@ def test_ranks_agree_with_one_process_on_the_scipy_engine(by_rank, name):
     states = lifted(np.vstack([rank[name]["basis"] for rank in by_rank]), found)
     expected = lifted(alone["basis"], alone)
     assert np.linalg.norm(states - expected) <= 1e-3 * np.linalg.norm(expected)
+
+
+def test_a_stiff_beam_keeps_the_digits_of_its_slow_pole(by_rank):
+    poles = np.linalg.eigvals(by_rank[0]["beam"]["A"])
+    assert abs(poles - structured_cases.BEAM.poles[0]).min() < 1e-7

@@ -8,7 +8,7 @@ import scipy.linalg as la
 
 from lrtan_sparse.linalg.blocks import combine, side_by_side
 from lrtan_sparse.linalg.checkpoint import State
-from lrtan_sparse.linalg.shifted import TIGHTEST
+from lrtan_sparse.linalg.methods import TIGHTEST
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
 from lrtan_sparse.model import Array

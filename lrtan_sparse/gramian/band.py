@@ -111,7 +111,8 @@ class BandSampler:
     def _project(self) -> None:
         layout, pencil, V = self._system.layout, self._system.pencil, self.basis
         new = V[:, len(self._small[0]) :]
-        for k, times in enumerate((pencil.A, pencil.E)):
+        A = pencil.careful_A if self._system.solver.is_blurred else pencil.A
+        for k, times in enumerate((A, pencil.E)):
             old, M = self._small[k], np.zeros((V.shape[1],) * 2, V.dtype)
             M[: len(old), : len(old)] = old
             M[len(old) :] = layout.inner(times(new.conj(), True).conj(), V)

@@ -12,6 +12,7 @@ from lrtan_sparse.model import Array
 
 _EPS = np.finfo(float).eps
 _UNDAMPED = 1e-10  # a damping ratio that cannot be told from none
+_SHARP = 0.1  # the damping ratio below which a pole is a resonance
 
 
 class PoleOnAxis(InputError):
@@ -57,13 +58,19 @@ class Spectrum:
         low, high = np.log2(np.array([slowest, fastest]) / rung)
         return cls(float(rung * 2 ** np.floor(low)), float(rung * 2 ** np.ceil(high)))
 
-    def refuse_axis(self, poles: Array) -> None:
-        """Raise PoleOnAxis if rounding decides on which side of the axis one of the poles is."""
+    def on_axis(self, poles: Array) -> Array:
+        """For which of the poles rounding decides on which side of the axis they are."""
         # In a stiff model rounding can move a slow pole far, but a pole at 0 has its own test.
         blur = np.minimum(_EPS * self.fastest, 1e-4 * abs(poles))
-        on_axis = poles[abs(poles.real) <= _UNDAMPED * abs(poles) + blur]
-        if len(on_axis):
+        return abs(poles.real) <= _UNDAMPED * abs(poles) + blur
+
+    def refuse_axis(self, poles: Array) -> None:
+        if len(on_axis := poles[self.on_axis(poles)]):
             raise PoleOnAxis(float(on_axis[abs(on_axis).argmin()].imag))
+
+
+def are_sharp(poles: Array) -> Array:
+    return abs(poles.real) < _SHARP * abs(poles)
 
 
 def refuse_pole_at_zero(system: System) -> None:

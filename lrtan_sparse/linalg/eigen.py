@@ -14,6 +14,7 @@ from lrtan_sparse.model import Array
 MassInverse = Callable[[Array, float], Array]  # E⁻¹X to a relative accuracy
 
 _MASS_STEPS = 200  # conjugate gradients need about 20 on a finite element mass matrix
+_SETTLED, _NOISIEST = 1e-10, 1e-5  # misfits of an invariant subspace
 
 
 def dominant_values(
@@ -102,7 +103,12 @@ def invariant_subspace(layout: Layout, operator: Operator, start: Array) -> Arra
         image = operator(Q)
         outside = image - combine(Q, layout.inner(Q, image))
         misfit, last = (layout.norms(outside) / layout.norms(image)).max(), misfit
-        if misfit < 1e-14 or last / 2 < misfit < 1e-10:
+        if misfit < 1e-14 or last / 2 < misfit < _SETTLED:
             break
+        if last / 2 < misfit < _NOISIEST:
+            # The solves of a stiff model are linear only up to a noise that no subspace can beat.
+            noise = layout.norms(operator(np.pi * Q) / np.pi - image) / layout.norms(image)
+            if misfit < 10 * noise.max():
+                return layout.orthonormal(image, dependent=0.0)
         Q = image
-    return layout.orthonormal(image, dependent=0.0) if misfit < 1e-10 else None
+    return layout.orthonormal(image, dependent=0.0) if misfit < _SETTLED else None

@@ -12,9 +12,11 @@ from lrtan_sparse.linalg.second_order import Quadratic
 from lrtan_sparse.model import Array
 
 MASS = complex(np.inf)  # the shift that stands for E itself
+TIGHTEST = 1e-13  # the relative residual of an iterative solve that stands in for a direct one
 
 _ROUNDING = 1e-13  # backward errors: above this a direct solution is improved by iteration,
 _REFUSE_ABOVE = 1e-10  # and above this it is refused
+_BLURRED = 1e-9  # a forward error that a resonance can raise to the sixth digit of a result
 _ATTEMPTS = 4
 _REUSE_WITHIN = 2.0  # a multigrid hierarchy serves shifts within this factor of its own
 
@@ -72,6 +74,7 @@ class Direct:
             else engine.factorization(layout, structure)
         )
         self._shift: complex | None = None
+        self._blur: float | None = None  # the relative forward error of these factors' solutions
 
     def solve(self, shift: complex, X: Array, transposed: bool, tolerance: float) -> Array:
         pencil = self._pencil
@@ -79,7 +82,7 @@ class Direct:
             self._shift = None
             self._counts.factorizations += 1
             self._factors.factor(pencil.combination(*coefficients(shift)))
-            self._shift = shift
+            self._shift, self._blur = shift, 0.0 if pencil.looks_elliptic else None
         V = self._substitute(X, transposed)
         for attempt in range(_ATTEMPTS):
             # A wrong column shows in a generic combination of all, which costs one product.
@@ -93,7 +96,34 @@ class Direct:
             V += self._substitute(_residual(pencil, shift, X, V, transposed), transposed)
         if error > _REFUSE_ABOVE:
             raise Breakdown(f"the solution has a backward error of {error:.1e}")
+        if self._blur is None:
+            self._blur = self._share(self._substitute(residual, transposed), v)
+        return self._sharpened(shift, X, V, transposed) if self.is_blurred or not tolerance else V
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the last solve needed more than double precision."""
+        return (self._blur or 0.0) > _BLURRED
+
+    def _sharpened(self, shift: complex, X: Array, V: Array, transposed: bool) -> Array:
+        """Refinement with long residuals, which undoes the rounding of the matrix's entries.
+
+        In a finely meshed beam or plate, that alone moves the slow poles by much of their damping.
+        """
+        last = 1.0
+        for _ in range(_ATTEMPTS):
+            residual = X - self._pencil.long_product(*coefficients(shift), V, transposed)
+            correction = self._substitute(residual.astype(V.dtype), transposed)
+            if not (share := self._share(correction, V)) < last / 2:
+                break
+            V += correction
+            if share**2 / last < _BLURRED:  # about the next one
+                break
+            last = share
         return V
+
+    def _share(self, correction: Array, V: Array) -> float:
+        return float((self._pencil.layout.peaks(correction) / _sizes(self._pencil, V)).max())
 
     def _substitute(self, X: Array, transposed: bool) -> Array:
         self._counts.solves += X.shape[1]
@@ -113,7 +143,7 @@ class Iterative:
         self._hierarchy: tuple[float, bool] | None = None
 
     def solve(self, shift: complex, X: Array, transposed: bool, tolerance: float) -> Array:
-        pencil, layout = self._pencil, self._pencil.layout
+        pencil, layout, tolerance = self._pencil, self._pencil.layout, max(tolerance, TIGHTEST)
         self._prepare(shift, pencil.stored_side(transposed))
         self._counts.solves += X.shape[1]
         allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)

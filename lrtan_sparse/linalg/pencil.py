@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.linalg.blocks import Layout
-from lrtan_sparse.linalg.exchange import transposed_rows
+from lrtan_sparse.linalg.exchange import looked_up, transposed_rows
 from lrtan_sparse.linalg.patterns import on_one_pattern
 from lrtan_sparse.linalg.seam import Engine, Matrix
 from lrtan_sparse.model import Array
@@ -47,6 +47,11 @@ class Pencil:
     def A(self, X: Array, transposed: bool = False) -> Array:
         return self._matrices["A"].times(X, self.stored_side(transposed))
 
+    def careful_A(self, X: Array, transposed: bool = False) -> Array:
+        """The same for the smooth modes of a stiff model, where most digits cancel."""
+        product = self.long_product(0.0, 1.0, X, transposed)
+        return np.asfortranarray(product, complex if np.iscomplexobj(product) else float)
+
     def E(self, X: Array, transposed: bool = False) -> Array:
         return self._matrices["E"].times(X, self.stored_side(transposed))
 
@@ -62,6 +67,14 @@ class Pencil:
         """This rank's rows of eE + aA as stored, or of its transpose, on one pattern each."""
         A, E = self._transposed_rows if side else (self._rows["A"], self._rows["E"])
         return sp.csr_array((e * E.data + a * A.data, A.indices, A.indptr), A.shape)
+
+    def long_product(self, e: complex, a: complex, X: Array, transposed: bool) -> Array:
+        """(eE + aA) X in long doubles, for residuals in which nearly all digits cancel."""
+        A, E = self._transposed_rows if self.stored_side(transposed) else self._rows.values()
+        needed, columns = np.unique(A.indices, return_inverse=True)
+        values = e * _long(E.data) + a * _long(A.data)
+        X = _long(looked_up(self.layout, X, needed))
+        return sp.csr_array((values, columns, A.indptr), (A.shape[0], len(X))) @ X
 
     @cached_property
     def _transposed_rows(self) -> list[Any]:
@@ -149,3 +162,7 @@ class Pencil:
     def close(self) -> None:
         for matrix in self._matrices.values():
             matrix.close()
+
+
+def _long(X: Array) -> Array:
+    return X.astype(np.clongdouble if np.iscomplexobj(X) else np.longdouble)

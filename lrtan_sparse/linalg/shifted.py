@@ -6,14 +6,13 @@ import numpy as np
 
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.linalg.costs import Cost, CostModel
-from lrtan_sparse.linalg.methods import MASS, Counts, Direct, Iterative, coefficients
+from lrtan_sparse.linalg.methods import MASS, TIGHTEST, Counts, Direct, Iterative, coefficients
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.seam import Breakdown, Structure
 from lrtan_sparse.linalg.strategy import Choice
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 
-TIGHTEST = 1e-13  # the relative residual of an iterative solve that stands in for a direct one
 _SINGULAR = 1e14  # a matrix of this condition is singular as far as its entries can tell
 
 
@@ -43,6 +42,11 @@ class ShiftedSolver:
             return other
         return f"real shifts {real}; complex shifts {other}"
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the latest direct solves found the model too stiff for plain products."""
+        return any(isinstance(one, Direct) and one.is_blurred for one in self._methods.values())
+
     def is_iterative(self, shift: complex) -> bool:
         return self.choices[self._is_real(shift)].iterative
 
@@ -56,7 +60,8 @@ class ShiftedSolver:
     ) -> Array:
         """(shift E − A)⁻¹ X, or the same with the plain transpose. Raises ShiftError.
 
-        An iterative solve stops at a relative residual of `tolerance`.
+        An iterative solve stops at a relative residual of `tolerance`. With 0, a direct one is
+        refined even where only its last digits are blurred.
         """
         is_real = self._is_real(shift)
         if shift == MASS and self.choices[is_real].iterative:
@@ -64,7 +69,7 @@ class ShiftedSolver:
         while True:
             before = self.counts.iterations
             try:
-                V = self._method(is_real).solve(shift, X, transposed, max(tolerance, TIGHTEST))
+                V = self._method(is_real).solve(shift, X, transposed, tolerance)
                 break
             except Breakdown as reason:
                 self._methods.pop(is_real).close()

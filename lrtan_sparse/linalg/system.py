@@ -12,12 +12,13 @@ from lrtan_sparse.linalg.checkpoint import Checkpoint, digest
 from lrtan_sparse.linalg.costs import CostModel
 from lrtan_sparse.linalg.eigen import MassInverse, mass_inverse
 from lrtan_sparse.linalg.graph import spread_separator_size
+from lrtan_sparse.linalg.methods import TIGHTEST
 from lrtan_sparse.linalg.pencil import Pencil
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Engine
 from lrtan_sparse.linalg.second_order import first_order, stacked
 from lrtan_sparse.linalg.share import Share
-from lrtan_sparse.linalg.shifted import TIGHTEST, ShiftedSolver
+from lrtan_sparse.linalg.shifted import ShiftedSolver
 from lrtan_sparse.linalg.strategy import SMALL, choose
 from lrtan_sparse.model import Array
 

@@ -18,12 +18,12 @@ from lrtan_sparse.reduction.band_interpolant import (
     stabilised,
 )
 from lrtan_sparse.reduction.greedy import greedy
-from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
+from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, check_norm
 from lrtan_sparse.reduction.peak import climb, gains
 from lrtan_sparse.reduction.pursuit import Pursuit
 from lrtan_sparse.reduction.rank import RankRule
 from lrtan_sparse.reduction.selection import SELECTIONS, Search
-from lrtan_sparse.reduction.verify import evident_error
+from lrtan_sparse.reduction.verify import evident_error, resonances
 from lrtan_sparse.settings import ReductionSettings
 
 _AIM, _TRUSTED = 0.01, 0.05  # the surrogate's error, as a share of the reduced model's
@@ -105,7 +105,7 @@ def _plan(
     surrogate: Projection, settings: ReductionSettings, D: Array, doubt: float
 ) -> tuple[Stage, ...]:
     """The models from order 0 up to the final one, each made stable where it was not."""
-    refuse_zero(surrogate.norm)
+    check_norm(surrogate.norm)
     surrogate.refuse_axis()
     norm, tolerance = surrogate.norm, settings.tolerance or 0.0
     goal = max(tolerance - 2 * doubt, tolerance / 2, EXACT)
@@ -139,13 +139,13 @@ def _plan(
 
 
 def _unsampled(surrogate: Projection, model: StateSpace, samples: list[float]) -> list[float]:
-    """Frequencies for the checks: the error's peak, and those farthest from any sample."""
+    """Frequencies for the checks: the error's peak, a resonance, and those far from any sample."""
     omega = surrogate.quadrature[0].imag
     chosen = [InBand(surrogate).peak(model)[0]]
     for _ in range(_CHECKS - 1):
         gaps = abs(omega[:, None] - np.array(samples + chosen)).min(axis=1)
         chosen.append(float(omega[np.argmax(gaps / np.sqrt(abs(omega)))]))
-    return sorted(set(chosen))
+    return sorted({*chosen, *resonances(model, 1, surrogate.band)})
 
 
 def _evident_error(surrogate: Projection, responses: dict[float, Array]) -> float:

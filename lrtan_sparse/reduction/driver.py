@@ -16,13 +16,14 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.progress import Stopwatch, log
 from lrtan_sparse.reduction.exact import corrected, residual_rows
 from lrtan_sparse.reduction.lifting import lifting_basis
-from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, refuse_zero
+from lrtan_sparse.reduction.outcome import EXACT, Approximation, Stage, check_norm
 from lrtan_sparse.reduction.peak import peak
 from lrtan_sparse.reduction.plan import Planner
 from lrtan_sparse.reduction.pursuit import Pursuit
 from lrtan_sparse.reduction.verify import (
     check_frequencies,
     evident_error,
+    resonances,
     surrogate_misses,
     true_response,
 )
@@ -83,6 +84,14 @@ def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -
         pursuit.accuracy = factor.error * min(0.03, aim * error / result.doubt)
         may_be_rounding = factor.error < 1e-6 * result.doubt or result.doubt < 1e-6
         pursuit.last_doubt = result.doubt if may_be_rounding else np.inf
+    if _has_room(result, settings):
+        log.info("The surrogate's own error is to stay, so more points make up for it")
+        with stage("points"):
+            _, plan = system.ranks.on_root(
+                partial(_plan, system, factor, settings, aim, result.doubt)
+            )
+        with stage("exact solves"):
+            result = _realise(system, factor, settings, *plan) if plan else result
     if settings.basis:
         with stage("basis"):
             basis = lifting_basis(system, factor.unstable, result.stages[-1].model, factor.spectrum)
@@ -92,18 +101,18 @@ def approximate(system: System, settings: ReductionSettings, stage: Stopwatch) -
 
 
 def _refuse_hopeless(factor: Factor, settings: ReductionSettings) -> None:
-    refuse_zero(factor.norm)
+    check_norm(factor.norm)
     if settings.order is not None and factor.unstable.order > settings.order:
         raise too_many_unstable(factor.unstable.order, settings.order)
 
 
 def _plan(
-    system: System, factor: Factor, settings: ReductionSettings, aim: float
+    system: System, factor: Factor, settings: ReductionSettings, aim: float, doubt: float = 0.0
 ) -> tuple[float, tuple[StateSpace, tuple[Stage, ...]] | None]:
     """The error in sight, and a plan unless the factor is too coarse for that error."""
     saves_work = _solves_exactly(factor, settings) and not system.is_small
     revisit = _REVISIT if saves_work and not settings.follows_paper else 1.0
-    planner = Planner(factor, settings, system.D, revisit, system.layout.size)
+    planner = Planner(factor, settings, system.D, revisit, system.layout.size, doubt)
     slack = 0.0 if factor.is_final else factor.error / (_MOST_OFF_AIM * aim)
     if (error := planner.forecast()) < slack:
         return error, None
@@ -139,9 +148,13 @@ def _realise(
     def locate() -> tuple[tuple[float, float], list[float]]:
         error = difference(compact, stages[-1].model)
         worst = peak(error)
-        if not system.is_small:
-            return worst, check_frequencies(error, 1)
-        return worst, sorted({worst[0], *check_frequencies(error, _CHECKS_IF_SMALL)})
+        count = _CHECKS_IF_SMALL if system.is_small else 1
+        sharp = [
+            *resonances(stages[-1].model, (count + 1) // 2),
+            *resonances(factor.unstable, (count + 1) // 2),
+        ]
+        frequencies = {*check_frequencies(error, count), *sharp}
+        return worst, sorted(frequencies | {worst[0]} if system.is_small else frequencies)
 
     worst, frequencies = ranks.on_root(locate)
     responses = {w: true_response(system, factor, w, stages[-1].error) for w in frequencies}
@@ -178,3 +191,9 @@ def _is_good(result: Approximation, settings: ReductionSettings) -> bool:
     error, tolerance = result.stages[-1].error, settings.tolerance or np.inf
     narrowly_missed = error <= tolerance < result.error or error - result.doubt <= tolerance < error
     return result.sound and result.doubt <= _TRUSTED * error and not narrowly_missed
+
+
+def _has_room(result: Approximation, settings: ReductionSettings) -> bool:
+    """Whether the tolerance is missed, but leaves room beside the surrogate's error."""
+    is_missed = result.doubt < (settings.tolerance or 0.0) < result.error
+    return is_missed and result.order < (settings.order or np.inf)

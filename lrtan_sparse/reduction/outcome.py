@@ -1,9 +1,10 @@
 """What a reduction finds, in the terms of the system that it worked on."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from lrtan_sparse.errors import InputError
+from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.gramian.factor import Residual
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.model import Array
@@ -86,7 +87,10 @@ class Approximation:
         return self.stages[-1].error <= EXACT and self.doubt <= DOUBTFUL
 
 
-def refuse_zero(norm: float) -> None:
+def check_norm(norm: float) -> None:
+    """Errors are relative to it, and a NaN would never compare as above the tolerance."""
+    if not math.isfinite(norm):
+        raise SolverError("The norm of the model's response is not finite. Check its units.")
     if norm == 0:
         raise InputError(
             "The response of the model is zero apart from D: no output sees a state that an "

@@ -30,6 +30,7 @@ class Planner:
     D: Array
     revisit: float
     size: int  # of the large model, which the surrogate's can exceed
+    doubt: float = 0.0  # what true solves have shown of the surrogate's error, if that is to stay
 
     @cached_property
     def _balanced(self) -> StateSpace:
@@ -56,7 +57,8 @@ class Planner:
         """Where to stop, with room for the surrogate's error and for what exact rows change."""
         if not self._tolerance:
             return EXACT * self.factor.norm
-        return max(self._tolerance - 3 * self.factor.error, self._tolerance / 2) * self.factor.norm
+        room = self._tolerance - self.doubt
+        return max(room - 3 * self.factor.error, room / 2) * self.factor.norm
 
     def forecast(self) -> float:
         """About the relative error that the plan will have, from balanced truncation's."""

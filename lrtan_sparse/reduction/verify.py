@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.gramian.factor import Factor
+from lrtan_sparse.gramian.spectrum import are_sharp
 from lrtan_sparse.linalg.checkpoint import digest
 from lrtan_sparse.linalg.statespace import StateSpace
 from lrtan_sparse.linalg.system import System
@@ -26,6 +27,23 @@ def check_frequencies(error: StateSpace, count: int) -> list[float]:
     omega = omega if error.is_real else np.r_[-omega[::-1], omega]
     mass = np.cumsum(abs(omega) * gains(error.response(1j * omega)) ** 2)
     return [0.0, *omega[mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)].tolist()]
+
+
+def resonances(
+    model: StateSpace, count: int, band: tuple[float, float] = (0.0, np.inf)
+) -> list[float]:
+    """The frequencies of up to `count` sharp poles at which rounding does the most harm.
+
+    It moves slow poles most, and the same move costs more the narrower a peak is. A surrogate can
+    be wrong there although its residual is small, and the reduced model follows it.
+    """
+    poles = model.poles[are_sharp(model.poles)]
+    heights = poles.imag if model.is_real else abs(poles.imag)
+    poles = poles[(band[0] <= heights) & (heights <= band[1])]
+    if not len(poles):
+        return []
+    harm = gains(model.response(1j * poles.imag)) / np.sqrt(abs(poles.real)) / abs(poles)
+    return poles.imag[np.argsort(-harm)[:count]].tolist()
 
 
 def true_response(system: System, factor: Factor, omega: float, error: float) -> Array:

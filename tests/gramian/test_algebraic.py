@@ -4,7 +4,7 @@ import scipy.linalg as la
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, Model, reduce
-from tests.models import interpolation_misfit, plain, response, true_error
+from tests.models import heat, interpolation_misfit, plain, response, true_error
 from tests.structures import circuit, direct_response, index_one, massless, stokes
 
 PAIRS = {
@@ -69,3 +69,24 @@ def test_massless_nodes_with_rayleigh_damping(stiffness):
     rom, s = reduce(model, tolerance=1e-6), [0, 0.3j, 1j]
     assert rom.stable
     assert_allclose(response(rom, s), direct_response(model, s), rtol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e-4, 1e6])
+@pytest.mark.parametrize("gramian", ["adi", "dense"])
+def test_the_units_of_constraints_and_multipliers_do_not_matter(unit, gramian, engine):
+    def rescaled(A, E, B, C):
+        scale = np.where(E.any(axis=1), 1, unit)
+        return Model(scale[:, None] * A * scale, B, C, E=E)
+
+    model, condensed = stokes(arranged=rescaled)
+    rom = reduce(model, tolerance=1e-5, gramian=gramian, engine=engine)
+    assert_allclose(rom.relative_h2_error, true_error(condensed, rom), rtol=0.05)
+    assert rom.converged
+
+
+def test_a_growth_too_faint_to_count_is_not_taken_for_feedthrough():
+    (A, B, C, _), derivative = plain(heat(30, p=1, q=1)), np.eye(2, k=1)
+    slope = 1e-10 * abs(C @ la.solve(A, B)).item() / la.norm(A, 2)
+    A, E = la.block_diag(A, np.eye(2)), la.block_diag(np.eye(len(A)), derivative)
+    model = Model(A, np.r_[B, [[0], [1]]], np.c_[C, [[-slope, 0]]], E=E)
+    assert reduce(model, 6, engine="scipy").D == 0

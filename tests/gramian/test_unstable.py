@@ -5,7 +5,18 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import InputError, Model, SolverError, reduce
-from tests.models import changed, heat, heat_poles, interpolation_misfit, plain, true_error
+from lrtan_sparse.gramian.spectrum import Spectrum
+from lrtan_sparse.gramian.unstable import UnstablePart
+from tests.models import (
+    changed,
+    heat,
+    heat_poles,
+    interpolation_misfit,
+    opened,
+    oscillators,
+    plain,
+    true_error,
+)
 
 both_gramians = pytest.mark.parametrize("gramian", ["adi", "dense"])
 
@@ -106,3 +117,26 @@ def test_a_pole_on_the_axis_is_named_and_a_shift_works_round_it(model, pole, gra
     assert true_error(model, rom, shift=0.1) <= 1e-5
     assert all(point.value.real == 0.1 for point in rom.points)
     assert interpolation_misfit(model, rom) < 1e-9
+
+
+def test_a_triple_pole_with_one_eigenvector_is_kept(engine):
+    rod, first, last = heat(900, p=1, q=1), np.eye(3)[:, :1], np.eye(3)[2:]
+    A = sp.block_diag([rod.A, 2 * np.eye(3) + np.eye(3, k=-1)])
+    model = Model(A, np.r_[rod.B, first], np.c_[rod.C, last], E=sp.block_diag([rod.E, np.eye(3)]))
+    rom = reduce(model, tolerance=1e-5, gramian="adi", engine=engine)
+    assert_allclose(np.poly(rom.unstable_poles), [1, -6, 12, -8], rtol=1e-7)
+    assert rom.converged
+
+
+def test_a_stable_pole_that_seems_unstable_from_afar_is_left_alone(monkeypatch):
+    near = UnstablePart._poles_near
+
+    def blurred(self, target, spectrum):
+        poles = near(self, target, spectrum)
+        return poles + 0.01 * abs(poles - target)
+
+    monkeypatch.setattr(UnstablePart, "_poles_near", blurred)
+    with opened(oscillators(30, damping=1e-4)) as system:
+        nothing, spectrum = UnstablePart.none(system), Spectrum(0.1, 1e3)
+        assert blurred(nothing, 0.5 + 0j, spectrum).real.max() > 0
+        assert nothing.with_poles_near(0.5 + 0j, spectrum, 10) is nothing
