@@ -8,6 +8,7 @@ from lrtan_sparse import Model, SolverError, reduce
 from lrtan_sparse.linalg import groups, partition
 from lrtan_sparse.linalg.distribute import share_of
 from lrtan_sparse.linalg.engines import choose_engine
+from lrtan_sparse.linalg.probe import partitioners
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.shifted import ShiftedSolver
 from lrtan_sparse.settings import SolverSettings
@@ -44,6 +45,7 @@ def partition_cases(world):
         yield "ordered", divided(plate())
         yield "shuffled", divided(shuffled(plate()))
         yield "kept", divided(shuffled(plate()), lrtan_mat_partitioning_type="current")
+        yield "partitioners", partitioners()
         yield "reduced", response(reduce(shuffled(plate()), 6, gramian="adi"), [1j, 100j])
 
 

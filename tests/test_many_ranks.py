@@ -33,6 +33,8 @@ def cut(by_rank, case):
 
 
 def test_a_shuffled_model_is_cut_as_well_as_strips_cut_the_mesh(by_rank):
+    if not by_rank[0]["partitioners"]:
+        launch.unavailable("this PETSc has no partitioner that works")
     assert cut(by_rank, "kept") > 0.4
     assert cut(by_rank, "shuffled") < 1.5 * cut(by_rank, "ordered") < 0.11
     assert max(len(found["shuffled"].states) for found in by_rank) < 1.1 * 1600 / len(by_rank)

@@ -3,13 +3,25 @@
 It runs in a process of its own, since a broken library may crash the process that loads it.
 """
 
+import ctypes
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 MARK = "lrtan_sparse found: "
-_SOLVERS = "mumps", "superlu_dist", "suitesparse", "cholmod", "umfpack"
-_PACKAGES = *_SOLVERS, "hypre", "parmetis", "ptscotch"
+_SOLVERS = "mumps", "superlu_dist", "suitesparse", "cholmod", "umfpack", "hypre"
+
+
+def partitioners() -> list[str]:
+    """Those of PETSc's that work. Debian's build with 64-bit indices has a 32-bit PT-Scotch."""
+    from petsc4py import PETSc
+
+    found = list(filter(PETSc.Sys.hasExternalPackage, ("parmetis", "ptscotch")))
+    with suppress(OSError, AttributeError):  # there is no PT-Scotch, or it cannot be asked
+        if ctypes.CDLL(PETSc.__file__).SCOTCH_numSizeof() != PETSc.IntType(0).itemsize:
+            return [name for name in found if name != "ptscotch"]
+    return found
 
 
 def _mpi() -> dict[str, Any]:
@@ -29,7 +41,7 @@ def _petsc() -> dict[str, Any]:
         "scalars": np.dtype(PETSc.ScalarType).name,
         "index_bits": np.iinfo(PETSc.IntType).bits,
         "folder": petsc4py.get_config()["PETSC_DIR"],
-        "packages": list(filter(PETSc.Sys.hasExternalPackage, _PACKAGES)),
+        "packages": [*filter(PETSc.Sys.hasExternalPackage, _SOLVERS), *partitioners()],
     }
 
 

@@ -14,8 +14,9 @@ from lrtan_sparse.linalg.petsc import eigen, multigrid
 from lrtan_sparse.linalg.petsc.direct import PetscFactorization
 from lrtan_sparse.linalg.petsc.krylov import PetscKrylov
 from lrtan_sparse.linalg.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, owned
-from lrtan_sparse.linalg.petsc.options import options_set, was_read
+from lrtan_sparse.linalg.petsc.options import option_names, options_set, was_read
 from lrtan_sparse.linalg.petsc.rehearsal import PARTITIONING_PREFIX, rehearse
+from lrtan_sparse.linalg.probe import partitioners
 from lrtan_sparse.linalg.ranks import Ranks
 from lrtan_sparse.linalg.seam import Operator, Structure
 from lrtan_sparse.model import Array
@@ -70,8 +71,9 @@ class PetscEngine:
         return eigen.dominant(layout, operator, start, count, tolerance)
 
     def partition(self, layout: Layout, pattern: Any) -> Array | None:
-        package = next(filter(PETSc.Sys.hasExternalPackage, ("parmetis", "ptscotch")), None)
-        if package is None or not layout.ranks.all(layout.count):
+        packages = partitioners()
+        is_chosen = f"{PARTITIONING_PREFIX}mat_partitioning_type" in option_names()
+        if not layout.ranks.all(layout.count and (packages or is_chosen)):
             return None
         matrix = PetscMatrix(layout, pattern.sign())
         with (
@@ -80,7 +82,8 @@ class PetscEngine:
         ):
             partitioning.setOptionsPrefix(PARTITIONING_PREFIX)
             partitioning.setAdjacency(matrix.mat)
-            partitioning.setType(package)
+            if packages:
+                partitioning.setType(packages[0])
             partitioning.setFromOptions()
             partitioning.apply(owners)
             result = np.array(owners.getIndices())
