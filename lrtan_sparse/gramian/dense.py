@@ -136,8 +136,11 @@ def _by_inverse(system: System, V: Array, Y: Array, sigma: float, tolerance: flo
 
     def form() -> StateSpace:
         inverse, identity = _balanced(F, B, C), np.eye(len(F))
-        # Sorting later would swap slow poles with fast ones, and blur them after all.
-        T, Q, _ = la.schur(inverse.A, "real" if inverse.is_real else "complex", sort=is_unstable)
+        output = "real" if inverse.is_real else "complex"
+        try:  # sorting later would swap slow poles with fast ones, and blur them after all
+            T, Q, _ = la.schur(inverse.A, output, sort=is_unstable)
+        except la.LinAlgError:  # poles on the axis change sides meanwhile, and are refused next
+            T, Q = la.schur(inverse.A, output)
         factors = la.lu_factor(T)
         T, Bt = (la.lu_solve(factors, M) for M in (identity, Q.conj().T @ inverse.B))
         return StateSpace(sigma * identity - T, Bt, inverse.C @ Q, in_schur_form=True)

@@ -194,6 +194,8 @@ def _is_good(result: Approximation, settings: ReductionSettings) -> bool:
 
 
 def _has_room(result: Approximation, settings: ReductionSettings) -> bool:
-    """Whether the tolerance is missed, but leaves room beside the surrogate's error."""
-    is_missed = result.doubt < (settings.tolerance or 0.0) < result.error
+    """Whether only the surrogate's error, itself within the tolerance, makes the model miss it."""
+    is_missed = (
+        max(result.doubt, result.stages[-1].error) < (settings.tolerance or 0) < result.error
+    )
     return is_missed and result.order < (settings.order or np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import reduce
+from lrtan_sparse import InputError, reduce
 from lrtan_sparse.gramian import dense
 from tests.models import opened
 from tests.structures import Beam
@@ -46,6 +46,12 @@ def test_the_tolerance_is_met_and_the_figure_is_true(n, keys, mass, engine):
     unstable = beam.poles[beam.poles.real > 0]
     assert len(unstable) == (mass < 0)
     assert_allclose(rom.unstable_poles[rom.unstable_poles.imag > 0], unstable, rtol=1e-7)
+
+
+@pytest.mark.parametrize("gramian", ["dense", "adi"])
+def test_without_damping_a_pole_on_the_axis_is_named(gramian, engine):
+    with pytest.raises(InputError, match="on the imaginary axis"):
+        reduce(Beam(200, 0, 0).model, tolerance=1e-3, gramian=gramian, engine=engine)
 
 
 def blurred(beam, monkeypatch):
