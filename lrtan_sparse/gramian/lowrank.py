@@ -48,6 +48,8 @@ class AdiGramian:
             self._restore(saved)
         else:
             self._restart(UnstablePart.none(system))
+            if system.pencil.is_undamped:  # ADI would take long to come upon one of its poles
+                self._investigate(1j * self._spectrum.slowest)
         system.checkpoint.follow("adi", self._state)
         if not saved:
             system.checkpoint.offer()

@@ -136,6 +136,13 @@ class Pencil:
     def looks_definite(self) -> bool:
         return self.is_symmetric and self.looks_elliptic
 
+    @property
+    def is_undamped(self) -> bool:
+        """Whether this is a second-order model in which no velocity acts on another."""
+        return self.second_order and self.layout.ranks.all(
+            not (rows := self._rows["A"][1::2]).data[rows.indices % 2 == 1].any()
+        )
+
     def dense(self, name: str) -> Array:
         """A or E whole and dense on rank 0, and empty elsewhere. For small models only."""
         whole = self.layout.ranks.stacked(self._rows[name].toarray())

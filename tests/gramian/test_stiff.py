@@ -48,10 +48,11 @@ def test_the_tolerance_is_met_and_the_figure_is_true(n, keys, mass, engine):
     assert_allclose(rom.unstable_poles[rom.unstable_poles.imag > 0], unstable, rtol=1e-7)
 
 
-@pytest.mark.parametrize("gramian", ["dense", "adi"])
-def test_without_damping_a_pole_on_the_axis_is_named(gramian, engine):
-    with pytest.raises(InputError, match="on the imaginary axis"):
-        reduce(Beam(200, 0, 0).model, tolerance=1e-3, gramian=gramian, engine=engine)
+@pytest.mark.parametrize(("n", "gramian"), [(200, "dense"), (400, "adi")])
+def test_without_damping_the_first_mode_is_named(n, gramian, engine):
+    beam = Beam(n, 0, 0)
+    with pytest.raises(InputError, match=f"±{beam.poles[0].imag:.6g}j on the imaginary axis"):
+        reduce(beam.model, tolerance=1e-3, gramian=gramian, engine=engine)
 
 
 def blurred(beam, monkeypatch):
