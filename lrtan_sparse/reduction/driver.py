@@ -149,12 +149,12 @@ def _realise(
         error = difference(compact, stages[-1].model)
         worst = peak(error)
         count = _CHECKS_IF_SMALL if system.is_small else 1
-        sharp = [
-            *resonances(stages[-1].model, (count + 1) // 2),
-            *resonances(factor.unstable, (count + 1) // 2),
-        ]
-        frequencies = {*check_frequencies(error, count), *sharp}
-        return worst, sorted(frequencies | {worst[0]} if system.is_small else frequencies)
+        frequencies = set(check_frequencies(error, count))
+        for part in stages[-1].model, factor.unstable:
+            frequencies.update(resonances(part, (count + 1) // 2))
+        if system.is_small:
+            frequencies.add(worst[0])
+        return worst, sorted(frequencies)
 
     worst, frequencies = ranks.on_root(locate)
     responses = {w: true_response(system, factor, w, stages[-1].error) for w in frequencies}
