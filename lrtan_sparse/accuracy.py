@@ -23,13 +23,15 @@ FIRST_GUESS = 1e-3  # of the reduced model's error, where only `order` is set
 class Target:
     aim: float  # the surrogate's error, as a share of the reduced model's
     accuracy: float
+    tolerance: float | None
     reserved: float = 0.0  # the part of the tolerance that no surrogate can win back
     _stubborn: float = np.inf  # the error that the last tightening set out to lower
 
     @classmethod
     def of(cls, checkpoint: Checkpoint, method: Method) -> "Target":
         """Where a run with these settings had got to, or else a first guess."""
-        target = cls(method.aim, method.aim * (method.settings.tolerance or FIRST_GUESS))
+        tolerance = method.settings.tolerance
+        target = cls(method.aim, method.aim * (tolerance or FIRST_GUESS), tolerance)
         request = method.settings.model_dump_json(exclude_defaults=True)
         saved = checkpoint.follow(
             "target", lambda: {"request": request, "accuracy": target.accuracy}
@@ -40,7 +42,8 @@ class Target:
 
     def needed(self, norms: Norms, error: float, h2_error: float = np.inf) -> float:
         """The surrogate's accuracy for a reduced model with these errors."""
-        return min(self.aim * min(error, h2_error), AIM * error / norms.amplification)
+        needed = min(self.aim * min(error, h2_error), AIM * error / norms.amplification)
+        return needed * _trusted(error, self.tolerance) / TRUSTED
 
     def is_too_coarse(self, snapshot: Snapshot[Any], needed: float) -> bool:
         return not snapshot.is_final and snapshot.error > _MOST_OFF_AIM * needed
@@ -52,7 +55,7 @@ class Target:
         snapshot, settings = result.snapshot, result.settings
         error, found = result.asked.distance, result.asked.surrogate
         # Where tightening did not help, rounding is the cause, and the figure says so.
-        if not (snapshot.is_final or _is_good(result) or found > self._stubborn / 2):
+        if not (snapshot.is_final or _is_trustworthy(result) or found > self._stubborn / 2):
             log.info("The surrogate fell short of the true solves, so it is tightened")
             self.accuracy = snapshot.error * min(1 / _LEAST_STEP, self.aim * error / found)
             may_be_rounding = min(found, snapshot.error / found) < USUAL_ROUNDING
@@ -68,11 +71,15 @@ class Target:
         return True
 
 
-def _is_good(result: Reduction) -> bool:
+def _trusted(error: float, tolerance: float | None) -> float:
+    """The share of a reduced model's error that the surrogate's may be."""
+    return _TRUSTED_FAR_WITHIN if 2 * error < (tolerance or 0) else TRUSTED
+
+
+def _is_trustworthy(result: Reduction) -> bool:
     tolerance = result.settings.tolerance or np.inf
     for figure in map(result.figure, {"h2", *result.norms.asked}):
-        is_far_within = 2 * figure.total < (result.settings.tolerance or 0)
-        if figure.surrogate > (_TRUSTED_FAR_WITHIN if is_far_within else TRUSTED) * figure.distance:
+        if figure.surrogate > _trusted(figure.total, result.settings.tolerance) * figure.distance:
             return False
     # The surrogate's error alone may decide on which side of the tolerance the true error lies.
     return not result.rows_spoilt and not any(

@@ -1,11 +1,14 @@
 """The command: `python -m lrtan_sparse.run CONFIG`, on one process or under mpiexec."""
 
+import gc
 import signal
 
 # Python's own handler would print a traceback during the imports below, and later wait for a
 # factorisation to end, which can take minutes.
 if __name__ == "__main__" and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+if __name__ == "__main__":
+    gc.disable()  # the imports make no garbage, and searching for it takes a sixth of their time
 
 import os
 import sys
@@ -178,4 +181,6 @@ if __name__ == "__main__":
     # CHOLMOD starts four threads whatever the limits in force, unless OpenMP has this one.
     os.environ.setdefault("OMP_THREAD_LIMIT", os.environ.get("OMP_NUM_THREADS") or "1")
     hasten_start()
+    gc.freeze()
+    gc.enable()
     sys.exit(main())

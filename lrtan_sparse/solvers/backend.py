@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 Operator = Callable[[Array], Array]
 
@@ -64,14 +65,11 @@ class Factorization(Protocol):
 
 
 class Iteration(Protocol):
-    def prepare(self, K: Any, P: Any, may_smooth: bool) -> bool:
-        """Take K, and build multigrid for the real matrix P. If P is None, the last one stays.
-
-        With `may_smooth`, a smoother alone is tried first. Returns whether a hierarchy was built.
-        """
+    def prepare(self, K: ShiftedMatrix) -> bool:
+        """Get ready for K. Returns whether that took a new hierarchy of multigrid."""
 
     def cycle(self, X: Array) -> Array:
-        """About P⁻¹ X, by the preconditioner alone."""
+        """About the inverse of K's real counterpart times X, by the preconditioner alone."""
 
     def solve(self, X: Array, tolerance: float, cycled: Array | None = None) -> tuple[Array, int]:
         """K⁻¹ X to a relative residual in each column, and the iterations that it took.

@@ -12,9 +12,9 @@ _FLOP = 1 / 3e10  # in the dense fronts of a factorisation
 _SMALL_FRONTS = 40e-9  # factoring, for each entry of the factor that lies in small fronts
 _SUBSTITUTION = 1.3e-9  # for each entry of the factor and each column
 _MUMPS_CALL = 0.4e-6  # for each unknown: the bookkeeping of one solve by MUMPS
-# Building multigrid, and an average solve of one column, for each entry of the matrix. The rows of
-# 3D meshes are longer and their coarse levels smaller, so an entry costs less there.
-_HIERARCHY, _ITERATIONS, _IF_3D = 110e-9, 40e-9, 0.6
+# Multigrid, for each entry of the matrix: coarsening it once, moving the levels to a new shift, and
+# an average solve of one column. In 3D the coarse levels are smaller, so an entry costs less.
+_COARSENING, _NEW_SHIFT, _ITERATIONS, _IF_3D = 250e-9, 20e-9, 40e-9, 0.6
 _PRODUCTS = 3e-9  # for each entry of the matrix and each column
 _BASIS = 1e-9  # all products with a basis, for each unknown and the square of its columns
 _CUBE = 3e-9  # all dense work on a surrogate, for the cube of its order
@@ -53,17 +53,25 @@ class CostModel:
 
     def direct(self, is_real: bool) -> Cost:
         """On one rank. A complex matrix counts as a real one of twice the size."""
-        flops = 10 * self.separator**3 * (1 if self.symmetric else 2)
+        factors = 1 if self.symmetric else 2
+        flops, small = factors * 10 * self.separator**3, factors * self._in_small_fronts
         front, arithmetic = (1, 1) if is_real else (3, 8)
         return Cost(
-            front * _SMALL_FRONTS * self._in_small_fronts + arithmetic * _FLOP * flops,
+            front * _SMALL_FRONTS * small + arithmetic * _FLOP * flops,
             front * _SUBSTITUTION * self._fill,
         )
 
     def multigrid(self, is_real: bool) -> Cost:
-        harder = (1 if self.symmetric else 1.5) * (1 if is_real else 3.5)
-        entries = self.entries * (_IF_3D if self.three_dimensional else 1)
-        return Cost(_HIERARCHY * entries, harder * _ITERATIONS * entries)
+        harder = (1 if self.symmetric else 2) * (1 if is_real else 3.5)
+        return Cost(_NEW_SHIFT * self._in_levels, harder * _ITERATIONS * self._in_levels)
+
+    @property
+    def coarsening(self) -> float:
+        return _COARSENING * self._in_levels
+
+    @property
+    def _in_levels(self) -> float:
+        return self.entries * (_IF_3D if self.three_dimensional else 1)
 
     @property
     def handling(self) -> float:

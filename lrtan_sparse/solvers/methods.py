@@ -10,6 +10,7 @@ from lrtan_sparse.solvers.backend import Breakdown, Factorization, Structure
 from lrtan_sparse.solvers.linearisation import BlockElimination
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.replicated import Replicated
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 TIGHTEST = 1e-13  # the relative residual of an iterative solve that stands in for a direct one
 LOOSEST = 0.03  # and of one whose error only gives a poorer column or a poorer correction
@@ -19,8 +20,6 @@ BACKWARD_ERROR = 1e-13  # above this a solution is improved by iterative refinem
 _REFUSE_ABOVE = 1e-10  # and above this it is refused
 _REFINE_ABOVE = 1e-9  # a forward error that a resonance can raise to the sixth digit of a result
 _ATTEMPTS = 4
-_REUSE_WITHIN = 3.2  # a multigrid hierarchy serves shifts within half a decade of its own
-_SMOOTHER_FROM = 0.01  # of the cells' mean rate: below this, a shift needs coarse levels for sure
 _SLOW = 5  # iterations for a digit, where multigrid that suits the matrix takes two
 
 
@@ -139,15 +138,22 @@ class Iterative:
     def __init__(self, pencil: Polynomial, structure: Structure, counts: Counts) -> None:
         self._pencil, self._counts = pencil, counts
         self._krylov = pencil.engine.iteration(pencil.layout, structure)
-        self._system: tuple[Weights, bool] | None = None
-        self._hierarchy: tuple[float, bool] | None = None
-        self._is_hard = structure.is_hard
+        self._matrix: ShiftedMatrix | None = None
         self.was_slow = False  # in any solve so far
 
     def solve(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
-        pencil, layout, tolerance = self._pencil, self._pencil.layout, max(tolerance, TIGHTEST)
-        self._prepare(weights, pencil.stored_side(transposed))
+        """Column by column, so that the workspace does not grow with their number."""
+        self._prepare(weights, transposed)
         self._counts.solves += X.shape[1]
+        is_real = self._pencil.is_real and not np.iscomplexobj(weights) and np.isrealobj(X)
+        V = np.empty(X.shape, float if is_real else complex, order="F")
+        for k in range(X.shape[1]):
+            column = slice(k, k + 1)
+            V[:, column] = self._column(weights, X[:, column], transposed, max(tolerance, TIGHTEST))
+        return V
+
+    def _column(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
+        pencil, layout = self._pencil, self._pencil.layout
         allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)
         for attempt in range(_ATTEMPTS):
             correction = self._iterated(residual, 0.1 if attempt else tolerance)
@@ -166,7 +172,7 @@ class Iterative:
         return self.solve(weights, X, transposed, LOOSEST)
 
     def estimate(self, weights: Weights, X: Array, transposed: bool) -> Array:
-        self._prepare(weights, self._pencil.stored_side(transposed))
+        self._prepare(weights, transposed)
         self._counts.iterations += X.shape[1]
         return self._krylov.cycle(X)
 
@@ -189,20 +195,11 @@ class Iterative:
         self.was_slow |= iterations > _SLOW * (2 - np.log10(tolerance)) * X.shape[1]
         return V
 
-    def _prepare(self, weights: Weights, side: bool) -> None:
-        if self._system == (weights, side):
-            return
-        K = self._pencil.combination(weights, side)
-        shift = weights[0]
-        rate, P = abs(shift.real) + abs(shift.imag), None
-        old_rate, old_side = self._hierarchy or (np.nan, None)
-        if side != old_side or not old_rate / _REUSE_WITHIN <= rate <= old_rate * _REUSE_WITHIN:
-            self._hierarchy = rate, side
-            P = K if shift == rate else self._pencil.combination((rate, -1.0), side)
-            P = P.real if np.iscomplexobj(P.data) else P
-        may_smooth = not self._is_hard and rate >= _SMOOTHER_FROM * self._pencil.mean_rate
-        self._counts.hierarchies += self._krylov.prepare(K, P, may_smooth)
-        self._system = (weights, side)
+    def _prepare(self, weights: Weights, transposed: bool) -> None:
+        K = ShiftedMatrix(self._pencil, weights[0], transposed and not self._pencil.is_symmetric)
+        if self._matrix != K:
+            self._counts.hierarchies += self._krylov.prepare(K)
+            self._matrix = K
 
     def close(self) -> None:
         self._krylov.close()

@@ -21,6 +21,7 @@ from lrtan_sparse.solvers.backend import (
     Structure,
     basis_size,
 )
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 _ZERO_PIVOT = "Factor is exactly singular"  # SciPy passes on no error code, only this message
 
@@ -80,12 +81,13 @@ class ScipyKrylov:
         self._structure = structure
         self._K: Any = None
         self._cycle: Any = None
+        self._coarsened: ShiftedMatrix | None = None
 
-    def prepare(self, K: Any, P: Any, may_smooth: bool) -> bool:
-        self._K = K
-        if P is not None:
-            self._cycle = pyamg_cycle(P, self._structure.is_hard)
-        return P is not None
+    def prepare(self, K: ShiftedMatrix) -> bool:
+        self._K = K.rows()
+        if is_new := not K.is_served_by(self._coarsened):
+            self._cycle, self._coarsened = pyamg_cycle(K.real_rows(), self._structure.is_hard), K
+        return is_new
 
     def cycle(self, X: Array) -> Array:
         return np.array([self._cycle(x) for x in np.ascontiguousarray(X.T)]).T

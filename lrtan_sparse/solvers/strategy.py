@@ -77,7 +77,7 @@ def _direct_over_iterative(
         direct_time += calls * model.mumps_call()
     # ADI takes fewer steps where it can afford more shifts.
     shifts, solves = (20, 45 * columns) if is_real else (shifts, solves)
-    iterative_time = model.multigrid(is_real).of(shifts, solves) / ranks**0.8
+    iterative_time = (model.coarsening + model.multigrid(is_real).of(shifts, solves)) / ranks**0.8
     return direct_time * direct_pace / (iterative_time * multigrid_pace)
 
 

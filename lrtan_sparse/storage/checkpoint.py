@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,7 @@ class CheckpointFile(Checkpoint):
         self._path, self._ranks, self._rows = folder / NAME, ranks, local.row_numbers
         self._is_second_order = local.is_second_order
         self._header: dict[str, Any] = {"format": FORMAT, "identity": identity, "solver": solver}
-        self._durations: list[float] = []
+        self._duration = 0.0  # of the last save, since the state grows
         self._started_at = self._saved_at = time.monotonic()
         self._failed = self._is_final = self._was_killed = False
         try:
@@ -86,7 +85,7 @@ class CheckpointFile(Checkpoint):
 
     def _is_due(self) -> bool:
         """The best one (Young, 1974) for a run that is expected to live as long again as it has."""
-        now, cost = time.monotonic(), median(self._durations or [0.0])
+        now, cost = time.monotonic(), self._duration
         life = max(now - self._started_at, 0 if self._was_killed else _LEAST_LIFE * cost)
         return (now - self._saved_at) ** 2 >= 2 * cost * life
 
@@ -120,7 +119,7 @@ class CheckpointFile(Checkpoint):
                 self._failed = True
                 self._warn(f"The checkpoint {self._path} could not be written: {reason}.")
         self._saved_at = time.monotonic()
-        self._durations.append(self._saved_at - start)
+        self._duration = self._saved_at - start
 
     def _fitting_header(self, first_model: str | None) -> dict[str, Any] | None:
         if not self._path.exists():

@@ -83,7 +83,7 @@ class PetscFactorization:
 
     def _factor(self, K: Any) -> None:
         if self._matrix is None:
-            self._matrix = PetscMatrix(self._layout, K)
+            self._matrix = PetscMatrix(self._layout, K, varies=True)
         else:
             self._matrix.update(K)
         try:

@@ -7,10 +7,10 @@ from petsc4py import PETSc
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.patterns import with_values, without_zeros
 from lrtan_sparse.solvers.backend import MOST_ITERATIONS, Breakdown, Structure
 from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
 from lrtan_sparse.solvers.petsc.multigrid import Multigrid
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 PREFIX = "lrtan_iterative_"
 
@@ -30,40 +30,30 @@ class _Halves:
     spectrum into [1/2, 1], whatever the frequency and the mesh.
     """
 
-    def __init__(self, layout: Layout, K: Any, multigrid: Multigrid) -> None:
-        self._layout, self._multigrid = layout, multigrid
-        self.P = PetscMatrix(layout, with_values(K, K.data.real))
-        self.Q: Any = None  # a lumped mass leaves it far sparser than P
-        self.sign = 1.0
+    def __init__(self, multigrid: Multigrid) -> None:
+        self._multigrid, self.sign = multigrid, 1.0
+        self._K: ShiftedMatrix
 
-    def update(self, K: Any) -> None:
+    def take(self, K: ShiftedMatrix) -> None:
         # A negative Q is made positive by conjugating the whole system.
-        trace = K.diagonal(self._layout.first).imag.sum()
-        self.sign = -1.0 if self._layout.ranks.sum(trace) < 0 else 1.0
-        self.P.update(with_values(K, K.data.real))
-        if self.Q is not None:
-            self.Q.close()
-        self.Q = PetscMatrix(self._layout, without_zeros(with_values(K, self.sign * K.data.imag)))
+        self._K, self.sign = K, -1.0 if K.imaginary_trace() < 0 else 1.0
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        X, (real, imag) = x.getArray(readonly=True).reshape(2, -1).T, y.getArray().reshape(2, -1)
-        PX, QX = self.P.times(X), self.Q.times(X)
-        np.subtract(PX[:, 0], QX[:, 1], out=real)
-        np.add(QX[:, 0], PX[:, 1], out=imag)
+        (f, g), (real, imag) = _halves(x.getArray(readonly=True)), _halves(y.getArray())
+        product = self._K.times(f + self.sign * 1j * g)
+        real[...] = product.real
+        np.multiply(product.imag, self.sign, out=imag)
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        (f, g), (real, imag) = (
-            x.getArray(readonly=True).reshape(2, -1, 1),
-            y.getArray().reshape(2, -1, 1),
-        )
-        cycle = self.P.by_columns(self._multigrid.pc.apply)
+        (f, g), (real, imag) = _halves(x.getArray(readonly=True)), _halves(y.getArray())
+        cycle = self._multigrid.matrix.by_columns(self._multigrid.apply)
         both = cycle(f + g)
-        imag[...] = cycle(g - self.Q.times(both))
+        imag[...] = cycle(g - self.sign * self._K.imaginary_times(both))
         np.subtract(both, imag, out=real)
 
-    def close(self) -> None:
-        self.P.close()
-        self.Q.close()
+
+def _halves(x: Array) -> Array:
+    return x.reshape(2, -1, 1)
 
 
 class _Cycle:
@@ -75,7 +65,7 @@ class _Cycle:
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
         if self.known is None:
-            self._multigrid.pc.apply(x, y)
+            self._multigrid.apply(x, y)
         else:
             y.getArray()[:], self.known = self.known[:, 0], None
 
@@ -86,36 +76,38 @@ class PetscKrylov:
         self._multigrid = Multigrid(layout, preconditioner, structure)
         self._cycle = _Cycle(self._multigrid)
         self._ksp = PETSc.KSP().create(communicator(layout))
-        self._matrix: Any = None
-        self._operator: Any = None  # that matrix, or the preconditioner's own where it is the same
-        self._shell: list[Any] = []  # the Mat and two Vecs around `_Halves`
+        self._matrix: Any = None  # of K, where the preconditioner's own is another
+        self._operator: Any = None  # the one of these two that is K
+        self._halves = _Halves(self._multigrid)
+        self._shell: list[Any] = []  # the Mat and two Vecs around those
+        self._is_configured = False
 
-    def prepare(self, K: Any, P: Any, may_smooth: bool) -> bool:
+    def prepare(self, K: ShiftedMatrix) -> bool:
+        multigrid = self._multigrid
         try:
-            has_levels = P is not None and self._multigrid.build(P, may_smooth)
+            is_built = multigrid.follow(K)
         except PETSc.Error as error:
             raise Breakdown(f"multigrid could not be set up, {reason_of(error)}") from None
-        is_first = self._operator is None
-        if P is not K and self._matrix is None:
-            self._create(K)
-        if P is not K:
-            self._matrix.update(K)
-        self._operator = self._multigrid.matrix if P is K else self._matrix
-        self._ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
-        if is_first:
-            self._configure()
-        return has_levels
-
-    def _create(self, K: Any) -> None:
-        layout = self._layout
-        if np.iscomplexobj(K.data) and not COMPLEX_BUILD:
-            self._matrix = _Halves(layout, K, self._multigrid)
-            sizes = (2 * layout.count, 2 * layout.size)
-            mat = PETSc.Mat().createPython((sizes, sizes), self._matrix, communicator(layout))
-            mat.setUp()
-            self._shell = [mat, *mat.createVecs()]
+        if not (K.is_real or COMPLEX_BUILD):
+            self._halves.take(K)
+            self._shell = self._shell or self._new_shell()
+        elif K.is_own_preconditioner and multigrid.current == K:
+            self._operator = multigrid.matrix
+        elif self._matrix is None:
+            self._operator = self._matrix = PetscMatrix(self._layout, K.rows(), varies=True)
         else:
-            self._matrix = PetscMatrix(layout, K)
+            self._operator = self._matrix
+            self._matrix.update(K.rows())
+        self._ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
+        if not self._is_configured:
+            self._configure()
+        return is_built
+
+    def _new_shell(self) -> list[Any]:
+        sizes = (2 * self._layout.count, 2 * self._layout.size)
+        mat = PETSc.Mat().createPython((sizes, sizes), self._halves, communicator(self._layout))
+        mat.setUp()
+        return [mat, *mat.createVecs()]
 
     def _configure(self) -> None:
         ksp = self._ksp
@@ -127,13 +119,13 @@ class PetscKrylov:
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(atol=np.finfo(float).tiny, divtol=1e10, max_it=MOST_ITERATIONS)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(self._matrix if self._shell else self._cycle)
+        ksp.getPC().setPythonContext(self._halves if self._shell else self._cycle)
         ksp.setFromOptions()
-        self._usual_norm = ksp.getNormType()
+        self._usual_norm, self._is_configured = ksp.getNormType(), True
 
     def cycle(self, X: Array) -> Array:
         matrix = self._multigrid.matrix
-        return matrix.invert(matrix.by_columns(self._multigrid.pc.apply), X)
+        return matrix.invert(matrix.by_columns(self._multigrid.apply), X)
 
     def solve(self, X: Array, tolerance: float, cycled: Array | None = None) -> tuple[Array, int]:
         ksp, iterations = self._ksp, list[int]()
@@ -158,7 +150,7 @@ class PetscKrylov:
 
         if not self._shell:
             return self._operator.invert(self._operator.by_columns(checked), X), sum(iterations)
-        V, (_, x, b), sign = np.empty(X.shape, complex, order="F"), self._shell, self._matrix.sign
+        V, (_, x, b), sign = np.empty(X.shape, complex, order="F"), self._shell, self._halves.sign
         for k in range(X.shape[1]):
             b.setArray(np.r_[X[:, k].real, sign * X[:, k].imag])
             checked(b, x)

@@ -18,6 +18,8 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.solvers.backend import Operator
 
+Rows = tuple[Array, Array, Array]  # in CSR form: the starts, the columns and the values
+
 COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
 _BLOCK = 4  # PETSc multiplies so many columns in one pass over a matrix
 _NO_MEMORY = 55  # PETSC_ERR_MEM
@@ -57,7 +59,10 @@ def owned(item: Any) -> Iterator[Any]:
 
 
 class PetscMatrix:
-    def __init__(self, layout: Layout, rows: Any) -> None:
+    """PETSc works on NumPy's arrays. On one rank they are the given ones: never change those."""
+
+    def __init__(self, layout: Layout, rows: Any, varies: bool = False) -> None:
+        """Only a matrix that `varies` can be updated."""
         self._is_real = layout.ranks.all(not np.iscomplexobj(rows.data))
         self.doubled = not self._is_real and not COMPLEX_BUILD
         width = 2 if self.doubled else 1
@@ -69,18 +74,42 @@ class PetscMatrix:
             )
         self._sizes = (width * layout.count, width * layout.size)
         self._comm = communicator(layout)
-        self.mat = PETSc.Mat().createAIJ(
-            (self._sizes, self._sizes), csr=self._csr(rows), comm=self._comm
+        csr, self._is_own = self._csr(rows), np.zeros(0, bool)
+        if layout.ranks.size == 1:
+            self._blocks = [(*csr[:2], csr[2].copy() if varies else csr[2])]
+        else:
+            first = width * layout.first
+            is_own = (first <= csr[1]) & (csr[1] < first + self._sizes[0])
+            self._blocks = _split(*csr, is_own, first)
+            self._is_own = is_own if varies else self._is_own
+        self.mat = PETSc.Mat().createAIJWithArrays(
+            (self._sizes, self._sizes),
+            tuple(self._blocks) if len(self._blocks) > 1 else self._blocks[0],
+            comm=self._comm,
         )
         self.mat.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
         self._x, self._y = self.mat.createVecs()
 
     def update(self, rows: Any) -> None:
         """Take new values on the same pattern."""
-        self.mat.setValuesCSR(*self._csr(rows))
+        values, (own, *foreign) = self._csr(rows)[2], (block[2] for block in self._blocks)
+        own[:] = values[self._is_own] if foreign else values
+        if foreign:
+            foreign[0][:] = values[~self._is_own]
         self.mat.assemble()
 
-    def _csr(self, rows: Any) -> tuple[Array, Array, Array]:
+    def foreign_sums(self) -> Array:
+        """For each stored row, the sum of the moduli of its entries in other ranks' columns."""
+        if len(self._blocks) == 1:
+            return np.zeros(self._sizes[0])
+        starts, _, values = self._blocks[1]
+        rows = np.repeat(np.arange(self._sizes[0]), np.diff(starts))
+        return np.bincount(rows, abs(values), self._sizes[0])
+
+    def _csr(self, rows: Any) -> Rows:
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
         if self.doubled:
             P, Q = rows.data.real, rows.data.imag
             blocks = np.stack([P, Q, Q, -P], axis=1).reshape(-1, 2, 2)
@@ -95,16 +124,10 @@ class PetscMatrix:
     def times(self, X: Array, transposed: bool = False) -> Array:
         product = self.by_columns(self.mat.multTranspose if transposed else self.mat.mult)
         if X.shape[1] >= _BLOCK and not transposed:
-            product = self._block_product
+            product = self.at_once(self.mat.matMult)
         if self.doubled:
             return paired(product(interleaved(X.conj())))
         return self._in_own_scalars(product, X)
-
-    def _block_product(self, X: Array) -> Array:
-        if self._sizes[1] * X.shape[1] > _MOST_ENTRIES:
-            return self.by_columns(self.mat.mult)(X)
-        with owned(self._dense(X)) as given, owned(self.mat.matMult(given)) as product:
-            return np.array(product.getDenseArray(), order="F") if len(X) else X.copy()
 
     def invert(self, solve: Operator, X: Array) -> Array:
         """K⁻¹ X, given a solver for the stored matrix."""
@@ -157,3 +180,14 @@ class PetscMatrix:
     def close(self) -> None:
         for item in (self._x, self._y, self.mat):
             item.destroy()
+        self._blocks = []
+
+
+def _split(starts: Array, columns: Array, values: Array, is_own: Array, first: int) -> list[Rows]:
+    """The block in the rank's own columns, which count from `first`, and the rest."""
+    foreign = np.flatnonzero(~is_own)
+    before = foreign.searchsorted(starts).astype(starts.dtype)
+    return [
+        (starts - before, columns[is_own] - columns.dtype.type(first), values[is_own]),
+        (before, columns[foreign], values[foreign]),
+    ]

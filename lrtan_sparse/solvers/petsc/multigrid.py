@@ -9,8 +9,10 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.solvers.amg import pyamg_cycle
 from lrtan_sparse.solvers.backend import Structure
+from lrtan_sparse.solvers.petsc.levels import AffineLevels
 from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator
-from lrtan_sparse.solvers.petsc.options import options_set
+from lrtan_sparse.solvers.petsc.options import option_names, options_set
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 PREFIX = "lrtan_multigrid_"
 
@@ -24,7 +26,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
         "pc_hypre_boomeramg_interp_type": "ext+i",
         "pc_hypre_boomeramg_P_max": 4,
         "pc_hypre_boomeramg_strong_threshold": 0.7,
-        "pc_hypre_boomeramg_agg_nl": 1,
+        "pc_hypre_boomeramg_agg_nl": 2,
         "pc_hypre_boomeramg_agg_num_paths": 2,
         "pc_hypre_boomeramg_relax_type_down": "l1-Gauss-Seidel",
         "pc_hypre_boomeramg_relax_type_up": "backward-l1-Gauss-Seidel",
@@ -75,60 +77,95 @@ class _PyAmg:
 
 
 class Multigrid:
-    """`pc` is the hierarchy, or an incomplete factorisation where the mass term makes that do."""
+    """A cycle of a hierarchy, or an incomplete factorisation where the mass term makes that do."""
 
     def __init__(self, layout: Layout, name: str, structure: Structure) -> None:
         self._layout, self._name, self._structure = layout, name, structure
         defaults = _DEFAULTS[name] | (_IF_HARD[name] if structure.is_hard else {})
         self._defaults = {PREFIX + key: value for key, value in defaults.items()}
         self._defaults[f"{SMOOTHER_PREFIX}sub_pc_type"] = "icc" if structure.symmetric else "ilu"
+        # The user's options are for a PC, and hard matrices need a coarsening for their own shift.
+        has_options = any(one.startswith(PREFIX) for one in layout.ranks.on_root(option_names))
+        self._is_affine = name == "hypre" and not (structure.is_hard or has_options)
         self.matrix: Any = None
-        self.pc: Any = None
+        self.current: ShiftedMatrix | None = None  # whose real rows that holds
+        self._levels: AffineLevels | None = None
+        self._pc: Any = None  # if there is one, it stands in for those levels
+        self._set_up_for: ShiftedMatrix | None = None  # that PC
+        self._rough_up_to = -1.0  # the highest rate at which the smoother did not do
 
-    def build(self, P: Any, may_smooth: bool) -> bool:
-        """For a real matrix, with the first one's pattern. Returns whether it has coarse levels."""
-        layout = self._layout
+    def follow(self, K: ShiftedMatrix) -> bool:
+        """Returns whether a hierarchy was built."""
+        is_served = K.is_served_by(self._set_up_for)
+        if is_served and not self._is_affine:  # its smoothers may work on the matrix itself
+            return False
+        rows, self.current = K.real_rows(), K
         if self.matrix is None:
-            self.matrix = PetscMatrix(layout, P)
+            self.matrix = PetscMatrix(self._layout, rows, varies=True)
         else:
-            self.matrix.update(P)
+            self.matrix.update(rows)
+        if is_served:
+            return False
+        self._set_up_for = K
         with options_set(self._defaults):
-            if may_smooth and self._smoother_does():
+            if self._smoother_does(K):
                 return False
-            if self._take(PREFIX, "python" if self._name == "pyamg" else self._name) == "python":
-                own, is_hard = (
-                    P[:, layout.first : layout.first + layout.count],
-                    self._structure.is_hard,
-                )
-                self.pc.getPythonContext().cycle = layout.ranks.agree(
-                    lambda: pyamg_cycle(own, is_hard)
-                )
-            self.pc.setUp()
-        return True
+            if not self._is_affine:
+                self._build(rows)
+                return True
+        self._drop_pc()
+        self._levels = self._levels or AffineLevels(self._layout, self.matrix, _DEFAULTS["hypre"])
+        return self._levels.follow(K, rows)
 
-    def _smoother_does(self) -> bool:
+    def apply(self, b: Any, x: Any) -> None:
+        chosen: Any = self._pc or self._levels
+        chosen.apply(b, x)
+
+    def _build(self, rows: Any) -> None:
+        layout, is_hard = self._layout, self._structure.is_hard
+        if self._take(PREFIX, "python" if self._name == "pyamg" else self._name) == "python":
+            own = rows[:, layout.first : layout.first + layout.count]
+            self._pc.getPythonContext().cycle = layout.ranks.agree(
+                lambda: pyamg_cycle(own, is_hard)
+            )
+        self._pc.setUp()
+
+    def _smoother_does(self, K: ShiftedMatrix) -> bool:
         """A constant is what a smoother recovers worst."""
+        if self._structure.is_hard or not K.may_smooth or K.rate <= self._rough_up_to:
+            return False
         self._take(SMOOTHER_PREFIX, "bjacobi")
-        self.pc.setUp()
+        self._pc.setReusePreconditioner(False)
         matrix, ones = self.matrix, np.ones((self._layout.count, 1))
-        recovered = matrix.invert(matrix.by_columns(self.pc.apply), matrix.times(ones))
-        return self._layout.ranks.all(((recovered > _SMOOTHS) & (recovered < 1 / _SMOOTHS)).all())
+        recovered = matrix.invert(matrix.by_columns(self._pc.apply), matrix.times(ones))
+        self._pc.setReusePreconditioner(True)  # only now, as its blocks are set up on first use
+        if self._layout.ranks.all(((recovered > _SMOOTHS) & (recovered < 1 / _SMOOTHS)).all()):
+            return True
+        self._rough_up_to = K.rate
+        return False
 
     def _take(self, prefix: str, kind: str) -> str:
-        """Make `pc` one of this kind, unless it is. Returns the type that the options leave it."""
-        if self.pc is None or self.pc.getOptionsPrefix() != prefix:
-            if self.pc is not None:
-                self.pc.destroy()
-            self.pc = PETSc.PC().create(communicator(self._layout))
-            self.pc.setOptionsPrefix(prefix)
-            self.pc.setType(kind)
+        """Make the PC one of this kind, unless it is. Returns the type that the options give."""
+        if self._pc is not None and self._pc.getOptionsPrefix() != prefix:
+            self._pc.destroy()
+            self._pc = None
+        if self._pc is None:
+            self._pc = PETSc.PC().create(communicator(self._layout))
+            self._pc.setOptionsPrefix(prefix)
+            self._pc.setType(kind)
             if kind == "python":
-                self.pc.setPythonContext(_PyAmg())
-            self.pc.setFromOptions()
-            self.pc.setOperators(self.matrix.mat, self.matrix.mat)
-        return str(self.pc.getType())
+                self._pc.setPythonContext(_PyAmg())
+            self._pc.setFromOptions()
+            self._pc.setOperators(self.matrix.mat, self.matrix.mat)
+        return str(self._pc.getType())
+
+    def _drop_pc(self) -> None:
+        if self._pc is not None:
+            self._pc.destroy()
+        self._pc = self._set_up_for = None
 
     def close(self) -> None:
-        if self.matrix is not None:
-            self.pc.destroy()
-            self.matrix.close()
+        self._drop_pc()
+        for part in self._levels, self.matrix:
+            if part is not None:
+                part.close()

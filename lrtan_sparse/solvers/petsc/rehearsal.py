@@ -17,9 +17,11 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.solvers.backend import Breakdown, Engine, Structure
+from lrtan_sparse.solvers.pencil import Pencil
 from lrtan_sparse.solvers.petsc import direct, eigen, krylov, multigrid
 from lrtan_sparse.solvers.petsc.matrix import communicator, reason_of
 from lrtan_sparse.solvers.petsc.options import option_names
+from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
 
 PARTITIONING_PREFIX = "lrtan_"
 
@@ -42,8 +44,11 @@ def rehearse(engine: Engine, ranks: Ranks) -> None:
             factors.factor(K)
 
     def prepare(structure: Structure) -> None:
-        with closing(engine.iteration(layout, structure)) as iteration:
-            iteration.prepare(K, K, False)
+        with (
+            closing(Pencil(engine, layout, -K, abs(K))) as pencil,
+            closing(engine.iteration(layout, structure)) as iteration,
+        ):
+            iteration.prepare(ShiftedMatrix(pencil, 0.0, False))
 
     for prefix, word, kind, set_up in (
         (direct.PREFIX, "", PETSc.KSP, factor),

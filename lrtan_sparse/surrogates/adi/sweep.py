@@ -26,7 +26,8 @@ _USUAL_COLUMNS, _WORKSPACE = 15, 10  # for each port: of the basis, and of the r
 _SOLVER_BYTES = 80  # for each entry of A: multigrid, and the matrices of a complex shift
 _MOST_STEPS = 30  # at one shift, where each gains a factor of 6 or more
 _MINOR = 1e-2  # a direction with this share of the largest energy can wait for the next step
-_LOOSEST, _TIGHTEST = 0.3, 0.01  # of a column's solve: a step at jσ gains less than that anyway
+_LOOSEST, _TIGHTEST = 0.1, 0.003  # of a column's solve: a step at jσ gains less than that anyway
+_SPARE = 6  # a solve aims this far below its limit: an iteration is cheaper than a further step
 _TIGHTEST_AT_ZERO = 1e-6  # there a step gains all that its solve does
 _ROUNDING = 1e-20  # of a port's energy, which is the square of a residual
 _SLACK = 2  # an error this far above its goal is not worth another visit
@@ -226,7 +227,9 @@ class Sweep:
             lambda: _dominant(gram * np.outer(weights, weights), len(mix), omega)
         )
         U = parts @ (weights[:, None] * U)
-        tolerances = np.clip(excess**-0.5 / 2, _TIGHTEST if omega else _TIGHTEST_AT_ZERO, _LOOSEST)
+        tolerances = np.clip(
+            excess**-0.5 / _SPARE, _TIGHTEST if omega else _TIGHTEST_AT_ZERO, _LOOSEST
+        )
         R = combine(R, U)
         Z = combine(Z, U)
         return system.solver.improve(shift, R, Z, tolerances)
