@@ -30,10 +30,15 @@ class Structure:
     """What is known of the matrices that one solver will be given."""
 
     symmetric: bool  # equal to its plain transpose
-    definite: bool  # real, with a symmetric part that is expected to be positive definite
+    definite: bool  # the real ones have a symmetric part that is expected to be positive definite
     three_dimensional: bool  # with the wide separators of a 3D mesh
     factor_bytes: float = 0.0  # a rough prediction, for all ranks together
     is_hard: bool = False  # the cheap set-up of multigrid has been slow on them
+
+    @property
+    def suits_cg(self) -> bool:
+        """Whether the real ones among them do."""
+        return self.symmetric and self.definite
 
 
 class Breakdown(SolverError):

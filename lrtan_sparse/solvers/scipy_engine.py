@@ -103,7 +103,7 @@ class ScipyKrylov:
             return y
 
         def column(b: Array) -> Array:
-            if self._structure.definite and self._structure.symmetric:
+            if self._structure.suits_cg and np.isrealobj(K.data):
                 M = spla.LinearOperator(K.shape, cycle, dtype=K.dtype)
                 x, failed = spla.cg(K, b, rtol=tolerance, maxiter=MOST_ITERATIONS, M=M)
             else:  # preconditioned from the right, so that the residual is the true one

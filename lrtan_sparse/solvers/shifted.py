@@ -35,7 +35,10 @@ class SingularPencil(InputError):
 
 
 class ShiftedSolver:
-    """Collective. Real and complex matrices each have their own solver, under True and False."""
+    """Collective. Real and complex matrices each have their own choice, under True and False.
+
+    They also have their own factors, but share one iterative solver, which is kept under None.
+    """
 
     def __init__(self, pencil: Polynomial, model: CostModel, choices: dict[bool, Choice]) -> None:
         self.pencil, self.model, self.choices = pencil, model, dict(choices)
@@ -44,7 +47,7 @@ class ShiftedSolver:
         self._definite = pencil.looks_elliptic or (
             pencil.is_linearisation and pencil.solves_symmetric
         )
-        self._methods: dict[bool, Direct | Iterative] = {}
+        self._methods: dict[bool | None, Direct | Iterative] = {}
 
     @property
     def plan(self) -> str:
@@ -113,7 +116,7 @@ class ShiftedSolver:
                 V = solve(self._method(is_real))
                 break
             except Breakdown as reason:
-                self._methods.pop(is_real).close()
+                self._methods.pop(self._place(is_real)).close()
                 if isinstance(reason, OutOfMemory):
                     raise ShiftError(str(reason)) from None
                 if shift != MASS and self._strengthen(is_real):
@@ -123,10 +126,7 @@ class ShiftedSolver:
                 else:
                     self._fall_back(is_real, shift, reason)
         iterations = (self.counts.iterations - before) / V.shape[1]
-        method, too_many = (
-            self._methods[is_real],
-            iterations > self.choices[is_real].most_iterations,
-        )
+        method, too_many = self._method(is_real), iterations > self.choices[is_real].most_iterations
         is_slow = too_many or (isinstance(method, Iterative) and method.was_slow)
         if is_slow and not self._strengthen(is_real) and too_many:
             log.info("Multigrid took %d iterations, so direct solves take over", iterations)
@@ -192,25 +192,31 @@ class ShiftedSolver:
         while self._methods:
             self._methods.popitem()[1].close()
 
+    def release_factors(self) -> None:
+        """Multigrid stays, since it is small and serves all shifts."""
+        for is_real in True, False:
+            if is_real in self._methods:
+                self._methods.pop(is_real).close()
+
     def _is_real(self, shift: complex) -> bool:
         return self.pencil.is_real and shift.imag == 0
 
+    def _place(self, is_real: bool) -> bool | None:
+        return None if self.choices[is_real].iterative else is_real
+
     def _method(self, is_real: bool) -> Direct | Iterative:
-        if is_real not in self._methods:
-            pencil = self.pencil
+        if (place := self._place(is_real)) not in self._methods:
+            pencil, choice = self.pencil, self.choices[is_real]
             structure = Structure(
                 pencil.solves_symmetric,
-                is_real and self._definite,
+                self._definite and (is_real or choice.iterative),
                 self.model.three_dimensional,
                 self.model.factor_bytes(is_real),
-                self.choices[is_real].is_hard,
+                choice.is_hard,
             )
-            choice = self.choices[is_real]
-            if choice.iterative and isinstance(self._methods.get(not is_real), Iterative):
-                self._methods.pop(not is_real).close()  # a hierarchy serves only its own shifts
-            self._methods[is_real] = (
+            self._methods[place] = (
                 Iterative(pencil, structure, self.counts)
                 if choice.iterative
                 else Direct(pencil, structure, self.counts, choice.copies)
             )
-        return self._methods[is_real]
+        return self._methods[place]

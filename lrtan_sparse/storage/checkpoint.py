@@ -23,6 +23,7 @@ from lrtan_sparse.storage.migration import from_format_1
 
 FORMAT = 2
 NAME = "checkpoint.npz"
+_PIECE_BYTES = 2**27  # of the tall blocks: rank 0 holds so much of another rank's at a time
 _LEAST_LIFE = 1250  # of a run that was never killed, in saves. Saving then takes at most 2%.
 
 
@@ -43,8 +44,12 @@ def _header(path: Path) -> dict[str, Any]:
     return header
 
 
+def _cut(X: Array, unknowns: range, stride: int) -> Array:
+    return np.asfortranarray(X[stride * unknowns.start : stride * unknowns.stop])
+
+
 class CheckpointFile(Checkpoint):
-    """Only rank 0 touches the file, and it holds one rank's rows at a time. Collective."""
+    """Only rank 0 touches the file, and it holds one piece of rows at a time. Collective."""
 
     def __init__(
         self,
@@ -107,12 +112,16 @@ class CheckpointFile(Checkpoint):
         strides = {
             name: height // unknowns for name, height in zip(list(tall)[1:], heights, strict=True)
         }
-        lists = {"small": list(small), "tall": strides, "pieces": ranks.size}
+        cuts = int(ranks.max(sum(X.nbytes for X in tall.values()))) // _PIECE_BYTES + 1
+        lists = {"small": list(small), "tall": strides, "pieces": cuts * ranks.size}
         header = json.dumps(self._header | lists | {"finished": self._is_final})
         draft = Draft(self._path) if ranks.rank == 0 else None
-        for rank, piece in enumerate(ranks.collected(tall)):  # there are pieces on rank 0 only
-            assert draft is not None
-            draft.add({f"{rank}/{name}": X for name, X in piece.items()})
+        for cut in range(cuts):
+            some = own_rows(len(self._rows), cut, cuts)
+            own = {name: _cut(X, some, strides.get(name, 1)) for name, X in tall.items()}
+            for rank, piece in enumerate(ranks.collected(own)):  # there are pieces on rank 0 only
+                assert draft is not None
+                draft.add({f"{rank * cuts + cut}/{name}": X for name, X in piece.items()})
         if draft is not None:
             draft.add(small | {"header": np.array(header)})
             if (reason := draft.commit()) and not self._failed:
@@ -183,7 +192,7 @@ class CheckpointFile(Checkpoint):
         }
 
     def _piece(self, number: int, names: list[str]) -> dict[str, Array]:
-        """What one rank saved, on rank 0. The other ranks get the blocks without their rows."""
+        """One piece, on rank 0. The other ranks get the blocks without their rows."""
         ranks, members = self._ranks, [f"{number}/{name}" for name in names]
         blocks = ranks.agree(lambda: read_members(self._path, members) if ranks.rank == 0 else {})
         empty = ranks.on_root(lambda: {member: X[:0] for member, X in blocks.items()})

@@ -75,15 +75,17 @@ class PetscKrylov:
         self._layout, self._structure = layout, structure
         self._multigrid = Multigrid(layout, preconditioner, structure)
         self._cycle = _Cycle(self._multigrid)
-        self._ksp = PETSc.KSP().create(communicator(layout))
+        self._ksp: Any = None
+        self._is_real: bool | None = None  # whether it is made for real matrices
         self._matrix: Any = None  # of K, where the preconditioner's own is another
         self._operator: Any = None  # the one of these two that is K
         self._halves = _Halves(self._multigrid)
         self._shell: list[Any] = []  # the Mat and two Vecs around those
-        self._is_configured = False
 
     def prepare(self, K: ShiftedMatrix) -> bool:
         multigrid = self._multigrid
+        if K.is_real != self._is_real:
+            self._drop_solver()
         try:
             is_built = multigrid.follow(K)
         except PETSc.Error as error:
@@ -98,8 +100,10 @@ class PetscKrylov:
         else:
             self._operator = self._matrix
             self._matrix.update(K.rows())
+        self._ksp = self._ksp or PETSc.KSP().create(communicator(self._layout))
         self._ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
-        if not self._is_configured:
+        if self._is_real is None:
+            self._is_real = K.is_real
             self._configure()
         return is_built
 
@@ -113,7 +117,7 @@ class PetscKrylov:
         ksp = self._ksp
         ksp.setOptionsPrefix(PREFIX)
         # The flexible kind of GMRES needs no cycle at its end, which counts when there are few.
-        ksp.setType("cg" if self._structure.definite and self._structure.symmetric else "fgmres")
+        ksp.setType("cg" if self._is_real and self._structure.suits_cg else "fgmres")
         if self._shell and self._structure.symmetric and not self._structure.is_hard:
             ksp.setGMRESRestart(_SHORT_RESTART)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
@@ -121,7 +125,7 @@ class PetscKrylov:
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(self._halves if self._shell else self._cycle)
         ksp.setFromOptions()
-        self._usual_norm, self._is_configured = ksp.getNormType(), True
+        self._usual_norm = ksp.getNormType()
 
     def cycle(self, X: Array) -> Array:
         matrix = self._multigrid.matrix
@@ -158,9 +162,13 @@ class PetscKrylov:
             V.real[:, k], V.imag[:, k] = real, sign * imag
         return V, sum(iterations)
 
-    def close(self) -> None:
-        for item in (self._ksp, *self._shell):
+    def _drop_solver(self) -> None:
+        for item in filter(None, (self._ksp, *self._shell)):
             item.destroy()
-        self._multigrid.close()
         if self._matrix is not None:
             self._matrix.close()
+        self._ksp, self._shell, self._matrix, self._is_real = None, [], None, None
+
+    def close(self) -> None:
+        self._drop_solver()
+        self._multigrid.close()

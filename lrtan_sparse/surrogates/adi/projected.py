@@ -91,7 +91,7 @@ class ProjectedAdi:
         goals = Goals(accuracy, channels, min(channels, EXACT_STEADY * CHECK_MARGIN))
         rates, shapes = sweep.meet(goals, self._fastest)
         self._modes = rates, shapes
-        system.solver.release()
+        system.solver.release_factors()
         modal = system.ranks.on_root(lambda: self._modal(rates, shapes))
         model = system.ranks.on_root(modal.input_normal)
         error = max(bounds.h2_error, _FINEST / 10)
@@ -164,7 +164,7 @@ class ProjectedAdi:
             omega: system.checkpoint.once(self._key("check", omega), partial(self._response, omega))
             for omega in frequencies
         }
-        system.solver.release()
+        system.solver.release_factors()
         return Checks(responses)
 
     def _response(self, omega: float) -> Array:

@@ -60,7 +60,7 @@ class AdiSurrogate:
     def tighten(self, accuracy: float, most_columns: int | None = None) -> Snapshot[StateSpace]:
         steering, accuracy = self._steering, self._reachable(max(accuracy, self._floor))
         steering.advance_to(accuracy, most_columns or MOST_COLUMNS)
-        self._system.solver.release()
+        self._system.solver.release_factors()
         adi = steering.adi
         error = max(adi.error, steering.finest * adi.inexact)
         log.info("ADI: %d columns, error of the surrogate about %.1e", adi.columns, error)
@@ -129,7 +129,7 @@ class AdiSurrogate:
             log.debug("Checks: at %.3g rad/s", omega)
             solve = partial(self._response, complex(0, omega), error)
             responses[omega] = system.checkpoint.once(digest(name, omega, error), solve)
-        system.solver.release()
+        system.solver.release_factors()
         return Checks(responses)
 
     def _response(self, s: complex, error: float) -> Array:
