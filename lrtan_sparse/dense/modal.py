@@ -19,6 +19,7 @@ class Modal:
     T: Array  # a diagonal one as a vector
     X: Array
     B: Array  # X⁻¹ B
+    is_real: bool = False  # whether A and B are, so that the modes come in conjugate pairs
 
     @classmethod
     def of(cls, A: Array, B: Array) -> "Modal":
@@ -28,7 +29,7 @@ class Modal:
         try:
             shares = np.linalg.solve(X, B)
             if (la.norm(shares, axis=0) <= _CANCELLATION * la.norm(B, axis=0)).all():
-                return cls(poles, X, shares)
+                return cls(poles, X, shares, np.isrealobj(A) and np.isrealobj(B))
         except (la.LinAlgError, ValueError):  # A is defective
             pass
         T, Q = la.schur(A)
@@ -47,17 +48,37 @@ class Modal:
         values = np.zeros((len(points), len(C), B.shape[1]), complex)
         if not len(B):
             return values
-        # For many ports the residues would not stay in the cache, so C is weighted at each point.
-        has_residues = len(C) * B.size <= _CHUNK
-        right = (C.T[:, :, None] * B[:, None]).reshape(len(B), -1) if has_residues else B
-        width = max(16, _CHUNK // len(B)) if has_residues else 1
+        if len(C) * B.size > _CHUNK:
+            return self._point_by_point(points, C, values)
+        residues = (C.T[:, :, None] * B[:, None]).reshape(len(B), -1)
+        width = max(16, _CHUNK // len(B))
         for first in range(0, len(points), width):
             chunk = values[first : first + width]
-            gaps = points[first : first + width, None] - self.T
-            if not gaps.all():  # a mode that no port reaches may lie on a point
-                gaps[gaps == 0] = np.finfo(float).eps * (abs(self.T).max() or 1.0)
-            left = 1 / gaps if has_residues else C * (1 / gaps)
-            chunk[...] = _product(left, right).reshape(chunk.shape)
+            weights = self._weights(points[first : first + width])
+            chunk[...] = _product(weights, residues).reshape(chunk.shape)
+        return values
+
+    def _weights(self, points: Array) -> Array:
+        """1 / (s − pole), with a row for each point."""
+        gaps = points[:, None] - self.T
+        if not gaps.all():  # a mode that no port reaches may lie on a point
+            gaps[gaps == 0] = np.finfo(float).eps * (abs(self.T).max() or 1.0)
+        return 1 / gaps
+
+    def _point_by_point(self, points: Array, C: Array, values: Array) -> Array:
+        """For many ports, whose residues would not stay in the cache. C is that of the modes."""
+        B, order, pairs = self.B, np.arange(len(self.B)), 0
+        if self.is_real and np.iscomplexobj(B):
+            # LAPACK puts a pole's conjugate right after it. Together they need only real rows of B.
+            upper, single = np.flatnonzero(self.T.imag > 0), np.flatnonzero(self.T.imag == 0)
+            order, pairs = np.r_[upper, upper + 1, single], len(upper)
+            mean = (B[upper] + B[upper + 1].conj()) / 2
+            B, C = np.vstack([mean.real, mean.imag, B[single].real]), C[:, order]
+        for k in range(len(points)):
+            left = C * self._weights(points[k : k + 1])[:, order]
+            above, below = left[:, :pairs], left[:, pairs : 2 * pairs]
+            above[...], below[...] = above + below, 1j * (above - below)
+            values[k] = _product(left, B)
         return values
 
 

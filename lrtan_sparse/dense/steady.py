@@ -32,15 +32,17 @@ def with_steady_gain(model: StateSpace, gain: Array, sizes: Array) -> StateSpace
     what each channel's miss is held against.
     """
     gain = gain.real if model.is_real else gain
-    changed = _by_outputs(model, gain, sizes)
-    if (abs(steady_gain(changed) - gain) <= gain.size * EXACT_STEADY * sizes).all():
+    changed = _by_outputs(model, X := steady_states(model), gain, sizes)
+    reached = changed.C @ X + (0 if model.D is None else model.D)
+    if (abs(reached - gain) <= gain.size * EXACT_STEADY * sizes).all():
         return changed
-    other = _by_outputs(model.transposed(), gain.T, sizes.T).transposed()
+    dual = model.transposed()
+    other = _by_outputs(dual, steady_states(dual), gain.T, sizes.T).transposed()
     return min(changed, other, key=lambda one: (abs(steady_gain(one) - gain) / sizes).max())
 
 
-def _by_outputs(model: StateSpace, gain: Array, sizes: Array) -> StateSpace:
-    X = steady_states(model)
+def _by_outputs(model: StateSpace, X: Array, gain: Array, sizes: Array) -> StateSpace:
+    """X holds its steady states."""
     miss: Array = gain - model.C @ X
     if model.order == 0 or (abs(miss) <= EXACT_STEADY * sizes).all():
         return model

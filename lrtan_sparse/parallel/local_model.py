@@ -92,6 +92,12 @@ class LocalModel:
         states = first + np.arange(count)
         return cls(square, tall, D, states, separator, ratio=ratio, parameters=parameters)
 
+    def lacks_damping(self, ranks: Ranks) -> bool:
+        """Whether this is a structure without any. Collective."""
+        if not self.is_second_order or self.ratio:
+            return False
+        return ranks.all(not self.square["damping"].data.any())
+
     def at(self, values: Sequence[float]) -> "LocalModel":
         """The model without parameters that these values of them give."""
         steps = [x - parameter.middle for parameter, x in zip(self.parameters, values, strict=True)]

@@ -17,6 +17,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parameters import middle_of
 from lrtan_sparse.parametric.box import Values
 from lrtan_sparse.parametric.sample import Sample
+from lrtan_sparse.parametric.worst import worst_values
 from lrtan_sparse.progress import log
 from lrtan_sparse.record import WorstChannel
 from lrtan_sparse.reductors.reductor import Stage
@@ -78,10 +79,10 @@ class Compression:
     def grow(self, candidates: Sequence[Values], goal: float) -> None:
         """Until the goal is met at all of these values, or no shape can be added."""
         middle = middle_of(self._whole.parameters)
+        scales = self._sample(middle).norms.channels.scales
         while True:
             values, miss = self._worst(candidates, goal)
             model = self.model.state_space(middle)
-            scales = self._sample(middle).norms.channels.scales
             h2_error = max(one.h2_error for one in self._misses.values())
             self.stages = [stage for stage in self.stages if stage.order < model.order]
             self.stages.append(Stage(model, (), h2_error**2, miss.error, h2_error, scales))
@@ -91,17 +92,15 @@ class Compression:
             self._take(W)
 
     def _worst(self, candidates: Sequence[Values], goal: float) -> tuple[Values, Miss]:
-        """Errors mostly fall as the basis grows, so only those that look worst are found again."""
+        def urgency(values: Values) -> float:
+            model = self.model.state_space(values)
+            self._misses[values] = miss_of(self._sample(values), model, goal)
+            return self._misses[values].urgency
+
         errors = self._errors
         errors |= {values: np.inf for values in candidates if values not in errors}
-        while outdated := [values for values in errors if values not in self._misses]:
-            worst = max(errors, key=errors.__getitem__)
-            if worst in self._misses and errors[worst] > goal:
-                break
-            values = max(outdated, key=errors.__getitem__)
-            miss = miss_of(self._sample(values), self.model.state_space(values), goal)
-            self._misses[values], errors[values] = miss, miss.urgency
-        worst = max(errors, key=errors.__getitem__)
+        outdated = [values for values in errors if values not in self._misses]
+        worst = worst_values(errors, outdated, urgency, goal)
         return worst, self._misses[worst]
 
     def _widened(self, values: Values, miss: Miss) -> Array | None:

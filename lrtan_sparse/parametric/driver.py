@@ -111,9 +111,8 @@ def _checked(
 
     def reduction() -> Reduction:
         sample, misses = projection.sample(centre), _misses(projection, solved, settings.norms)
-        obstacle = (
-            _given_up(projection, estimate) if estimate > _AIM * (settings.tolerance or 1) else ""
-        )
+        is_short = projection.is_full and estimate > _AIM * (settings.tolerance or 1)
+        obstacle = _out_of_columns(projection, estimate) if is_short else ""
         convergence = tuple(projection.progress)
         result = Reduction(
             settings=settings,
@@ -135,11 +134,11 @@ def _checked(
     return result
 
 
-def _given_up(projection: ParametricProjection, estimate: float) -> str:
+def _out_of_columns(projection: ParametricProjection, estimate: float) -> str:
     return (
         f"The basis was given up at {projection.basis.columns:,} columns with an error of about "
         f"{estimate:.1e}, so the error figure is only a rough one. Narrow the ranges or the band."
-    ) * projection.is_full
+    )
 
 
 def _misses(

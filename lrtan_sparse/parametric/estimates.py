@@ -12,6 +12,7 @@ import numpy as np
 from lrtan_sparse.model import Array
 from lrtan_sparse.parametric.box import Values
 from lrtan_sparse.parametric.sample import Sample
+from lrtan_sparse.parametric.worst import worst_values
 
 _CUT = 3  # a residual that falls by this factor has shown most of its error
 _UNKNOWN = 1e12  # times the residual, in a decade of which nothing is known
@@ -53,19 +54,12 @@ class Estimates:
         return Weakness(errors[worst[0]], worst, sample.sweep.model.poles)
 
     def worst(self, candidates: Iterable[Values], accuracy: float) -> tuple[Values, float]:
-        """Residuals fall as the basis grows, so only those that look worst are computed again."""
         errors = {
             values: max(self._errors(values).values()) if values in self._residuals else np.inf
             for values in candidates
         }
-        outdated = list(errors)
-        while outdated:
-            worst = max(errors, key=errors.__getitem__)
-            if worst not in outdated and errors[worst] > accuracy:
-                break
-            outdated.remove(values := worst if worst in outdated else outdated[0])
-            errors[values] = self.weakness(values).error
-        return (worst := max(errors, key=errors.__getitem__)), errors[worst]
+        worst = worst_values(errors, errors, lambda values: self.weakness(values).error, accuracy)
+        return worst, errors[worst]
 
     def learn(self, values: Values, before: Sample, solved_at: float | None) -> None:
         """From the columns that came since `before`. `solved_at` is their shift, if it was new."""

@@ -38,6 +38,7 @@ class Modes:
     T: Array
     B: Array
     C: Array
+    is_real: bool = False  # as in `Modal`
 
     @classmethod
     def of(cls, model: StateSpace) -> "Modes":
@@ -47,7 +48,7 @@ class Modes:
         model = model if model.in_schur_form else model.balanced_by_scaling()[0]
         with np.errstate(all="ignore"):  # the eigenvectors of a Jordan block overflow
             modal = Modal.of(model.A, model.B)
-        return cls(modal.T, modal.B, model.C @ modal.X)
+        return cls(modal.T, modal.B, model.C @ modal.X, modal.is_real)
 
     @property
     def is_diagonal(self) -> bool:
@@ -62,10 +63,10 @@ class Modes:
         return _cost(len(self.T), (len(self.C), self.B.shape[1]), self.is_diagonal)
 
     def response(self, points: Array) -> Array:
-        return Modal(self.T, self.C, self.B).response(points, np.eye(len(self.C)))
+        return Modal(self.T, self.C, self.B, self.is_real).response(points, np.eye(len(self.C)))
 
     def of_ports(self, outputs: Array, inputs: Array) -> "Modes":
-        return Modes(self.T, self.B[:, inputs], self.C[outputs])
+        return Modes(self.T, self.B[:, inputs], self.C[outputs], self.is_real)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,8 @@
 """From what the driver found to a result in the user's terms, with its verdicts and notes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,19 +11,19 @@ from lrtan_sparse.notes import failures, remarks, weak_signals
 from lrtan_sparse.passivity import looks_passive, passivity
 from lrtan_sparse.record import WorstChannel
 from lrtan_sparse.reduction import Reduction
+from lrtan_sparse.result.outcome import Outcome
 from lrtan_sparse.transforms.transform import ResponseTransform
 
-if TYPE_CHECKING:
-    from lrtan_sparse.result.reduced_model import ReducedModel
+AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
 
 
 def assembled(
-    kind: type[ReducedModel],
+    kind: type[AnyOutcome],
     run: Reduction,
     transforms: Sequence[ResponseTransform],
     warnings: tuple[str, ...],
     **facts: Any,
-) -> ReducedModel:
+) -> AnyOutcome:
     """A reduction with its transforms undone. `facts` are the fields that describe the run."""
     whole, failed, (frequency, peak) = run.snapshot.kept + run.model, failures(run), run.peak
     points = merged(run.stages[-1].points)

@@ -19,7 +19,7 @@ from lrtan_sparse.parameters import taken_terms
 from lrtan_sparse.progress import warn
 from lrtan_sparse.reduction import Reduction
 from lrtan_sparse.result.assembly import assembled
-from lrtan_sparse.result.linear_system import LinearSystem
+from lrtan_sparse.result.outcome import Outcome
 from lrtan_sparse.result.reporting import write_report
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.storage.output import (
@@ -50,7 +50,7 @@ _FACTS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ReducedModel(LinearSystem):
+class ReducedModel(Outcome):
     """The reduced model x' = A x + B u, y = C x + D u, with its errors and the record of its run.
 
     It comes from `reduce` or `ReducedModel.load`. Below, R is its transfer function and G that of
@@ -122,11 +122,6 @@ class ReducedModel(LinearSystem):
     """
 
     _config: Mapping[str, Any] | None = None  # of a model that was loaded
-    # Of one that was computed here: what the driver found, and how to put it in the user's terms.
-    _run: Reduction | None = None
-    _transforms: tuple[ResponseTransform, ...] = ()
-    _warnings: tuple[str, ...] = ()
-    _has_power_ports: bool = False  # whether each input times its output is a power
 
     @cached_property
     def barycentric(self) -> Barycentric:
@@ -218,14 +213,6 @@ class ReducedModel(LinearSystem):
         facts = {name: getattr(self, name) for name in _FACTS}
         settings = {**self.settings, "order": run.order, "tolerance": None}
         return result_of(run, self._transforms, self._warnings, **facts, settings=settings)
-
-    def _of_the_run(self, wish: str) -> Reduction:
-        if self._run is None:
-            raise InputError(
-                f"{wish} needs the run itself, and this model was loaded. Call reduce again: "
-                "with the run's checkpoint, that repeats little of the work."
-            )
-        return self._run
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write rom.mat and result.json, as the command does. Call it on one rank.

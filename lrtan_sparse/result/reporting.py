@@ -1,32 +1,28 @@
 """Drawing a result's report, which needs the large model's response from the run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log, warn
 from lrtan_sparse.report.transfer import Function, Transfer
+from lrtan_sparse.result.outcome import Outcome
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.transforms.dual import Dual
 from lrtan_sparse.transforms.shift import Shift
 
-if TYPE_CHECKING:
-    from lrtan_sparse.result.reduced_model import ReducedModel
 
-
-def large_response(result: ReducedModel) -> Callable[[Array], Array]:
+def large_response(result: Outcome) -> Callable[[Array], Array]:
     result._of_the_run("The large model's response")
     assert result._large is not None
     return result._large
 
 
-def large_model(result: ReducedModel) -> Transfer:
+def large_model(result: Outcome) -> Transfer:
     """`large_response` in the form that lets the report evaluate it quickly."""
     run = result._of_the_run("The large model's response")
     samples = run.norms.channels.omega, run.norms.channels.values
@@ -42,7 +38,7 @@ def large_model(result: ReducedModel) -> Transfer:
     return large
 
 
-def write_report(folder: Path, result: ReducedModel, config: Mapping[str, Any], title: str) -> bool:
+def write_report(folder: Path, result: Outcome, config: Mapping[str, Any], title: str) -> bool:
     """Returns whether there is a report now. A failure is only a warning: the model is safe."""
     path = folder / "report.html"
     try:

@@ -30,9 +30,8 @@ class Form:
             require_structure(local, ranks)
         except InputError:
             is_dissipative = False
-        is_undamped = is_structure and ranks.all(not local.square["damping"].data.any())
         is_passive = is_dissipative and has_power_ports(local, ranks)
-        is_undamped &= not local.ratio
+        is_undamped = local.lacks_damping(ranks)
         return cls(is_structure, is_undamped, is_dissipative, is_passive, local.parameters)
 
 

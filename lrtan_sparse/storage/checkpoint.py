@@ -24,7 +24,7 @@ from lrtan_sparse.storage.migration import from_format_1
 FORMAT = 2
 NAME = "checkpoint.npz"
 _PIECE_BYTES = 2**27  # of the tall blocks: rank 0 holds so much of another rank's at a time
-_LEAST_LIFE = 1250  # of a run that was never killed, in saves. Saving then takes at most 2%.
+_LEAST_LIFE = 1250  # of a run that was never killed, in saves. Saving then takes about 2%.
 
 
 def has_format_1(folder: Path, ranks: Ranks) -> bool:

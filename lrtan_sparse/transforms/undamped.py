@@ -18,9 +18,7 @@ NOT_HEAT = "M and K are read as a structure. For heat conduction, give E = M and
 
 def is_undamped(local: LocalModel, ranks: Ranks) -> bool:
     """Whether this is a structure with real modes and no damping at all. Collective."""
-    if not local.is_second_order or local.ratio:
-        return False
-    return ranks.all(not local.square["damping"].data.any()) and has_modes(local, ranks)
+    return local.lacks_damping(ranks) and has_modes(local, ranks)
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,20 @@ def test_going_on_from_any_moment_gives_the_same_model(case, tmp_path):
     assert solves[0] < unbroken.counts.solves
 
 
+@pytest.mark.parametrize("case", ["diffusion", "second order"])
+def test_large_blocks_are_saved_in_pieces(case, tmp_path, monkeypatch):
+    monkeypatch.setattr("lrtan_sparse.storage.checkpoint._PIECE_BYTES", 500)
+    make, keys = CASES[case]
+    with every_moment(tmp_path) as moments:
+        unbroken = run(make(), tmp_path, **keys)
+    middle = moments[len(moments) // 3]
+    header = json.loads(str(read_members(middle / "checkpoint.npz", ["header"])["header"]))
+    assert header["pieces"] > 2
+    resumed = run(make(), middle, **keys)
+    assert resumed.resumed
+    assert_alike(unbroken, resumed, 1e-11)
+
+
 def test_iterative_solves_go_on_too(tmp_path):
     model, keys = heat(20, 2), ADI | {"method": "iterative"}
     with every_moment(tmp_path) as moments:

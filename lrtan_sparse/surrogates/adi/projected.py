@@ -124,8 +124,9 @@ class ProjectedAdi:
         columns, loads = self._sweep.columns, self._ports.loads
         (rates, shapes), small = self._modes, self._ports.projected(columns) @ mix
         if omega:  # by the snapshot's modes, which saves a dense factorisation
-            x = shapes.T @ small[: len(shapes)] / (rates + 1j * omega)[:, None]
-            x = np.pad(shapes @ x.real + 1j * (shapes @ x.imag), [(0, len(small) - len(x)), (0, 0)])
+            x = _joined(shapes.T @ _apart(small[: len(shapes)])) / (rates + 1j * omega)[:, None]
+            x = _joined(shapes @ _apart(x))
+            x = np.pad(x, [(0, len(small) - len(x)), (0, 0)])
         else:
             x = columns.solutions(omega, small)
         parts = (combine(loads, part.copy()) for part in (mix.real, mix.imag))
@@ -199,7 +200,12 @@ def _pays(system: System, ports: int, tolerance: float | None) -> bool:
     return projected < plain
 
 
+def _apart(X: Array) -> Array:
+    """The real and the imaginary parts side by side, for a quick product with a real matrix."""
+    return np.hstack([X.real, X.imag])
+
+
 def _joined(parts: Array) -> Array:
-    """From the real and the imaginary parts side by side."""
+    """The inverse of `_apart`."""
     real, imag = np.hsplit(parts, 2)
     return real + 1j * imag
