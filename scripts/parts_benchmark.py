@@ -16,13 +16,27 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+import scipy.io
 from benchmark_data import CHECKOUT, BenchmarkData, argument_parser, open_data, positive
 from measure import Cost, Limits, measure
 from tables import markdown
 
 TOLERANCE, BAND = 1e-3, [100, 50000]
-PARTS = ["package_80k", "package_64_ports", "board", "column_48k"]
+APART = "package_apart"
+PARTS = ["package_80k", "package_64_ports", "board", APART, "column_48k"]
 LARGE = ["package_600k", "column_210k"]
+
+
+def part_file(data: BenchmarkData, name: str) -> Path:
+    """The package with its sensors apart is `package_11k`, measured at four random nodes."""
+    if name != APART:
+        return data.model_file(name, "make_parts.py")
+    model, file = scipy.io.loadmat(part_file(data, "package_11k")), data.cache / f"{name}.mat"
+    C = np.zeros(model["C"].shape)
+    C[range(len(C)), np.random.default_rng(0).choice(C.shape[1], len(C), replace=False)] = 1
+    scipy.io.savemat(file, {key: model[key] for key in "AEB"} | {"C": C})
+    return file
 
 
 def timed(command: list[object], limits: Limits) -> Cost:
@@ -47,7 +61,7 @@ def kernel_share(arguments: list[object], profile: Path, limits: Limits) -> floa
 
 
 def row(data: BenchmarkData, name: str, pairs: int, profiles: bool, limits: Limits) -> list[object]:
-    file, tools = data.model_file(name, "make_parts.py"), data.folder / "tools"
+    file, tools = part_file(data, name), data.folder / "tools"
     band = BAND if name.startswith("column") else []
     with tempfile.TemporaryDirectory() as scratch:
         folder, runs = Path(scratch), []

@@ -56,11 +56,11 @@ class ShiftedMatrix:
     def _side(self) -> bool:
         return self.pencil.stored_side(self.transposed)
 
-    def is_served_by(self, other: "ShiftedMatrix | None", affine: bool = False) -> bool:
-        """Whether the other's hierarchy does. An `affine` one also follows to higher rates."""
-        if other is None or other._side != self._side or self.rate < other.rate / _REUSE_WITHIN:
+    def is_served_by(self, other: "ShiftedMatrix | None") -> bool:
+        """Whether a preconditioner that was set up for the other does."""
+        if other is None or other._side != self._side:
             return False
-        return affine or self.rate <= other.rate * _REUSE_WITHIN
+        return other.rate / _REUSE_WITHIN <= self.rate <= other.rate * _REUSE_WITHIN
 
     def rows(self) -> Any:
         """Of K."""

@@ -53,10 +53,12 @@ def test_iterations_stay_flat_in_the_frequency_and_the_mesh(wind, engine):
 
 
 def test_a_hierarchy_serves_nearby_shifts(engine):
+    """And hypre's serves all."""
     with opened(DIFFUSION, engine, method="iterative") as system:
         for shift in 0.1, 0.13, 0.07, 1:
             system.solver.solve(complex(shift), system.B)
-        assert system.solver.counts.hierarchies == 2
+        has_hypre = getattr(system.pencil.engine, "_preconditioner", None) == "hypre"
+        assert system.solver.counts.hierarchies == (1 if has_hypre else 2)
 
 
 def test_a_matrix_that_only_looks_definite_is_solved_all_the_same(engine):

@@ -5,6 +5,7 @@ of two value arrays for each level, where a set-up by hypre costs about twenty c
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ class _Level:
 
 
 class _Coarse(_Level):
-    """A level below the first. `stiffness` is its matrix at the rate of the coarsening."""
+    """A level below the first. `stiffness` is its matrix at the rate 0."""
 
     def __init__(self, above: Layout, interpolation: Any, stiffness: Any, mass: Any) -> None:
         self.interpolation = interpolation
@@ -98,9 +99,9 @@ class _Coarse(_Level):
         super().__init__(layout, PetscMatrix(layout, self._stiffness, varies=True))
         self._inverse: Array | None = None  # this rank's rows of it
 
-    def move(self, rise: float) -> bool:
-        """To a rate that is so much higher. Returns whether no level need follow."""
-        rows = with_values(self._mass, self._stiffness.data + rise * self._mass.data)
+    def move(self, rate: float) -> bool:
+        """Returns whether no level need follow."""
+        rows = with_values(self._mass, self._stiffness.data + rate * self._mass.data)
         layout, ranks = self.layout, self.layout.ranks
         if layout.size > _DENSE:
             self.matrix.update(rows)
@@ -143,12 +144,14 @@ class AffineLevels:
         self._depth = 0
         if self._fine.take(rows):
             return False
-        if is_new := not K.is_served_by(self._coarsened, affine=True):
-            self._coarsen(K)
-        assert self._coarsened is not None
+        if is_new := self._coarsened != (at_rest := replace(K, shift=0.0)):
+            # Always there, so that a run that goes on from a checkpoint gets the same levels.
+            self._matrix.update(at_rest.real_rows())
+            self._coarsen(at_rest)
+            self._matrix.update(rows)
         for level in self._coarse:
             self._depth += 1
-            if level.move(K.rate - self._coarsened.rate):
+            if level.move(K.rate):
                 break
         return is_new
 
