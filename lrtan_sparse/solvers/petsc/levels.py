@@ -170,7 +170,7 @@ class AffineLevels:
         for k in range(pc.getMGLevels() - 1, 0, -1):  # PETSc counts from the coarsest
             interpolation = pc.getMGInterpolation(k)
             with owned(mass):
-                mass = mass.PtAP(interpolation)
+                mass = mass.ptap(interpolation)
             with owned(pc.getMGSmoother(k - 1)) as smoother:
                 stiffness, same = smoother.getOperators()
             with owned(stiffness), owned(same):
