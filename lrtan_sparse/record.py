@@ -214,7 +214,8 @@ class Record:
         work = counted(counts.factorizations, "factorisation")
         work += f" and {counted(counts.solves, 'solve')}"
         if counts.hierarchies:
-            work += f", {counts.hierarchies} multigrid hierarchies"
+            noun = "hierarchy" if counts.hierarchies == 1 else "hierarchies"
+            work += f", {counts.hierarchies} multigrid {noun}"
             work += f" and {counts.iterations} iterations"
         state = "stable" if self.stable else "UNSTABLE"
         if is_marginal(self):

@@ -109,8 +109,8 @@ def test_options_take_effect_and_the_command_line_wins(launch, tmp_path, method,
     record = json.loads((tmp_path / "out/result.json").read_text())
     expected = {name: "" if value is None else str(value) for name, value in options.items()}
     assert record["settings"]["solver"]["petsc_options"] == expected
-    work = "{hierarchies} multigrid hierarchies and {iterations} iterations"
-    assert (work.format(**record["counts"]) in done.stdout) == (method == "iterative")
+    work = "{hierarchies} multigrid hierarch(y|ies) and {iterations} iterations"
+    assert bool(re.search(work.format(**record["counts"]), done.stdout)) == (method == "iterative")
 
 
 def test_options_take_effect_in_the_library_and_the_database_stays_as_it_was(launch):

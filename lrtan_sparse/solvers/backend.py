@@ -83,6 +83,9 @@ class Iteration(Protocol):
         in the norm of a definite K instead.
         """
 
+    def give_up_smoother(self) -> bool:
+        """Returns whether a smoother alone served. If so, `prepare` will add coarse levels."""
+
     def close(self) -> None: ...
 
 

@@ -139,7 +139,7 @@ class Iterative:
         self._pencil, self._counts = pencil, counts
         self._krylov = pencil.engine.iteration(pencil.layout, structure)
         self._matrix: ShiftedMatrix | None = None
-        self.was_slow = False  # in any solve so far
+        self.was_slow = False  # in any solve so far that had coarse levels
 
     def solve(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
         """Column by column, so that the workspace does not grow with their number."""
@@ -192,7 +192,11 @@ class Iterative:
             self._counts.iterations += failure.iterations
             raise
         self._counts.iterations += iterations
-        self.was_slow |= iterations > _SLOW * (2 - np.log10(tolerance)) * X.shape[1]
+        if iterations > _SLOW * (2 - np.log10(tolerance)) * X.shape[1]:
+            if self._krylov.give_up_smoother():
+                self._matrix = None  # so the next call prepares anew
+            else:
+                self.was_slow = True
         return V
 
     def _prepare(self, weights: Weights, transposed: bool) -> None:

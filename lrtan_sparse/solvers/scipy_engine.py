@@ -123,6 +123,9 @@ class ScipyKrylov:
             V = in_scalars(K.dtype, lambda Y: np.array([column(b) for b in Y.T]).T, X)
         return V, iterations
 
+    def give_up_smoother(self) -> bool:
+        return False
+
     def close(self) -> None:
         self._K = self._cycle = None
 

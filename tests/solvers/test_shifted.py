@@ -45,11 +45,11 @@ def test_iterations_stay_flat_in_the_frequency_and_the_mesh(wind, engine):
     for cells in 32, 128:
         with opened(heat(cells, 2, wind=wind), engine, method="iterative") as system:
             for omega in 1e0, 1e2, 1e4, 1e6:
-                before = replace(counts := system.solver.counts)
-                system.solver.solve(1j * omega, system.Ct[:, :1], True, tolerance=1e-8)
-                # Where a smoother alone serves, an iteration costs under half as much.
-                most = 26 if counts.hierarchies > before.hierarchies else 60
-                assert 0 < counts.iterations - before.iterations <= most
+                for most in 60, 26:  # a smoother alone may be slow once, and then gives way
+                    before = replace(counts := system.solver.counts)
+                    system.solver.solve(1j * omega, system.Ct[:, :1], True, tolerance=1e-8)
+                    assert 0 < counts.iterations - before.iterations <= most
+            assert not system.solver.choices[False].is_hard
 
 
 def test_a_hierarchy_serves_nearby_shifts(engine):

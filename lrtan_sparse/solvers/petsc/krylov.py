@@ -162,6 +162,9 @@ class PetscKrylov:
             V.real[:, k], V.imag[:, k] = real, sign * imag
         return V, sum(iterations)
 
+    def give_up_smoother(self) -> bool:
+        return self._multigrid.give_up_smoother()
+
     def _drop_solver(self) -> None:
         for item in filter(None, (self._ksp, *self._shell)):
             item.destroy()

@@ -121,6 +121,14 @@ class Multigrid:
         chosen: Any = self._pc or self._levels
         chosen.apply(b, x)
 
+    def give_up_smoother(self) -> bool:
+        """Up to the rate that it is set up for. Returns whether it serves alone."""
+        if self._pc is None or self._pc.getOptionsPrefix() != SMOOTHER_PREFIX:
+            return False
+        if self._set_up_for is not None:
+            self._rough_up_to, self._set_up_for = self._set_up_for.rate, None
+        return True
+
     def _build(self, rows: Any) -> None:
         layout, is_hard = self._layout, self._structure.is_hard
         if self._take(PREFIX, "python" if self._name == "pyamg" else self._name) == "python":
