@@ -58,7 +58,8 @@ class ChannelView(View):
         if isinstance(model, BandModel):
             # Each decade counts alike, and each frequency by the size that its errors may have.
             levels = np.exp(np.log(sizes).mean(axis=(1, 2)))
-            spans = abs(omega) + abs(model.poles).min(initial=model.band[1])
+            poles = model.poles[model.poles != 0]  # one that no port reaches can lie at 0
+            spans = abs(omega) + abs(poles).min(initial=model.band[1])
             return model.scaled(scales, (omega, 1 / (levels**2 * spans)))
         return self.balanced.schur
 
