@@ -78,6 +78,18 @@ def test_poles_that_no_port_reaches_are_dropped(way, seed):
 
 
 @pytest.mark.parametrize("way", WAYS, ids=str)
+@pytest.mark.parametrize("n", [2, 4, 9])
+@pytest.mark.parametrize(("drive", "sight"), [(1, 1), (1, 0), (0, 1)])
+def test_an_integrator_in_modal_form_is_split_off(way, n, drive, sight):
+    rates, B, C = np.arange(float(n)), np.r_[drive, np.ones(n - 1)], np.r_[sight, np.ones(n - 1)]
+    rom = reduce(Model(np.diag(-rates), B, C), tolerance=1e-6, **way)
+    assert rom.converged
+    assert rom.unstable_poles.tolist() == [0] * (drive * sight)
+    for s in 0.01j, 1j, 10j:
+        assert_allclose(rom.evaluate(s), [[(B * C / (s + rates)).sum()]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("way", WAYS, ids=str)
 def test_an_undamped_mode_among_damped_ones_is_kept(way):
     model = beside([[0, 3], [-3, 0]], np.eye(2), np.eye(2), seed=1)
     rom = reduce(model, tolerance=1e-5, basis=True, **way)
