@@ -48,8 +48,11 @@ class Descriptor:
         The state of the latter is the displacements and then the velocities.
         """
         P = sum(weight * term for weight, term in zip(weights, terms, strict=True)) + 0 * terms[0]
-        rows = np.maximum(abs(P).max(axis=1, keepdims=True), np.finfo(float).tiny)
-        solved = np.linalg.solve(P / rows, np.hstack([*terms, B]) / rows)
+        if P.diagonal().all() and np.count_nonzero(P) == len(P):  # it is in modes already
+            solved = np.hstack([*terms, B]) / P.diagonal()[:, None]
+        else:
+            rows = np.maximum(abs(P).max(axis=1, keepdims=True), np.finfo(float).tiny)
+            solved = np.linalg.solve(P / rows, np.hstack([*terms, B]) / rows)
         *parts, B = np.hsplit(solved, len(P) * np.arange(1, len(terms) + 1))
         if len(terms) == 2:
             return cls.of(parts[0], B, C, centre)

@@ -27,10 +27,14 @@ def first_batch(parameters: Sequence[Parameter]) -> list[Values]:
 
 
 def batch(parameters: Sequence[Parameter], number: int) -> list[Values]:
-    """Each batch fills the gaps that the earlier ones have left."""
+    """Each batch fills the gaps that the earlier ones have left.
+
+    Every other set of values is spread evenly, and not in the logarithm. The matrices are linear in
+    the parameters, so most of their change is in the last decade of a wide range.
+    """
     count = _PER_PARAMETER * len(parameters)
     places = (_even(len(parameters), number * count, count) - 1 / 2) / (1 - _ON_FACES) + 1 / 2
-    return [_values(parameters, place) for place in places.clip(0, 1)]
+    return [_values(parameters, place, k % 2 == 1) for k, place in enumerate(places.clip(0, 1))]
 
 
 def _even(dimensions: int, first: int, count: int) -> Array:
@@ -40,17 +44,17 @@ def _even(dimensions: int, first: int, count: int) -> Array:
     return (1 / 2 + np.outer(np.arange(first + 1, first + count + 1), steps)) % 1
 
 
-def _values(parameters: Sequence[Parameter], place: Array) -> Values:
-    return tuple(_value(one, float(x)) for one, x in zip(parameters, place, strict=True))
+def _values(parameters: Sequence[Parameter], place: Array, is_even: bool = False) -> Values:
+    return tuple(_value(one, float(x), is_even) for one, x in zip(parameters, place, strict=True))
 
 
-def _value(parameter: Parameter, share: float) -> float:
-    """Evenly in the logarithm, as far as the range has one. Near an end at 0, they lie closer."""
+def _value(parameter: Parameter, share: float, is_even: bool) -> float:
+    """Unless even, in the logarithm as far as the range has one, and closer near an end at 0."""
     low, high = parameter.low, parameter.high
     if share in (0, 1):
         return high if share else low
-    if low * high > 0:
-        return float(low * (high / low) ** share)
+    if is_even or low * high < 0:
+        return low + share * (high - low)
     if low * high == 0:
         return high * share**3 + low * (1 - share) ** 3
-    return low + share * (high - low)
+    return float(low * (high / low) ** share)

@@ -1,7 +1,8 @@
 """Cheap estimates of the projection's error, from residuals. Dense work, on one rank.
 
 How much error a residual stands for depends on the frequency. So it is learnt for each decade:
-whenever new columns have cut a residual, the change of the response was its error.
+whenever new columns have cut a residual, the change of the response was its error. That error
+counts for more at values where some channel is faint, so it is learnt without that magnification.
 """
 
 from collections.abc import Callable, Iterable
@@ -32,6 +33,7 @@ class Estimates:
     def __init__(self, sample: Callable[[Values], Sample]) -> None:
         self._sample = sample
         self._residuals: dict[Values, dict[int, tuple[float, float]]] = {}  # maybe outdated
+        self._magnifications: dict[Values, dict[int, float]] = {}  # likewise
         self._seen: dict[tuple[Values, int], float] = {}  # errors that solves have shown
         self.observations: list[tuple[int, float, float]] = []  # decade, residual, error
 
@@ -42,13 +44,18 @@ class Estimates:
             known = [(r, e) for d, r, e in self.observations if d == decade][-_REMEMBERED:]
             # An error goes with the residual or with its square.
             guesses = [e * max(residual / r, (residual / r) ** 2) for r, e in known]
-            guess = max(guesses, default=_UNKNOWN * residual)
+            factor = self._magnification(values, decade)
+            guess = factor * max(guesses) if guesses else _UNKNOWN * residual
             found[omega] = min(guess, self._seen.get((values, decade), np.inf))
         return found
+
+    def _magnification(self, values: Values, decade: int) -> float:
+        return max(self._magnifications[values].get(decade, 1.0), 1.0)
 
     def weakness(self, values: Values) -> Weakness:
         sample = self._sample(values)
         self._residuals[values] = sample.residuals()
+        self._magnifications[values] = sample.magnifications()
         errors = self._errors(values)
         worst = sorted(errors, key=errors.__getitem__, reverse=True)
         return Weakness(errors[worst[0]], worst, sample.sweep.model.poles)
@@ -65,9 +72,11 @@ class Estimates:
         """From the columns that came since `before`. `solved_at` is their shift, if it was new."""
         after = self._sample(values)
         changes, residuals = after.distances(before.sweep.model), after.residuals()
+        self._magnifications[values] = after.magnifications()
         for decade, (residual, omega) in self._residuals[values].items():
             is_cut = residuals.get(decade, (0.0, 0.0))[0] < residual / _CUT
             if (is_cut or omega == solved_at) and decade in changes:
                 self._seen[values, decade] = changes[decade]
             if is_cut and decade in changes:
-                self.observations.append((decade, residual, changes[decade]))
+                error = changes[decade] / self._magnification(values, decade)
+                self.observations.append((decade, residual, error))

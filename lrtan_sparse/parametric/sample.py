@@ -71,6 +71,14 @@ class Sample:
         largest = {int(d): (sizes * (decades == d) - (decades != d)).argmax() for d in {*decades}}
         return {d: (float(sizes[k]), float(omega[k])) for d, k in largest.items()}
 
+    def magnifications(self) -> dict[int, float]:
+        """For each decade, the largest gain over the least size that an error is held against."""
+        if (norm := self.norms.channel_norm) is None:
+            return {}
+        omega, values, sizes = norm.grid
+        ratios, decades = abs(values).max(axis=(1, 2)) / sizes.min(axis=(1, 2)), self.decades(omega)
+        return {int(d): float(ratios[decades == d].max()) for d in {*decades}}
+
     def distances(self, other: BandModel) -> dict[int, float]:
         """For each decade, the largest error of another model in the norms that are asked for."""
         model, found = self.sweep.model, dict[int, float]()

@@ -9,6 +9,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import splu
 
 from lrtan_sparse import InputError, Model, load_model, reduce
 from tests import judge, parameter_cases
@@ -185,14 +186,17 @@ def test_what_cannot_be_done_is_refused_with_a_remedy(make, more, words):
         reduce(make(), tolerance=1e-3, **more)
 
 
-def test_the_public_chip_with_three_films(shared):
-    path, names = shared / "cases/public/thermal_films.mat", ("top", "bottom", "side")
+@pytest.mark.parametrize("names", [("bottom", "side", "top"), ("bottom", "top", "side")], ids=str)
+def test_the_public_chip_with_three_films(shared, names):
+    """Strong cooling makes one sensor faint. The order of the names sets which values are tried."""
+    path, omega = shared / "cases/public/thermal_films.mat", np.array([0, 0.3, 3, 30])
     model = load_model(path, parameters={name: {"range": [1, 1e4]} for name in names})
     rom, file = reduce(model, tolerance=1e-3), scipy.io.loadmat(path)
     assert rom.converged
     assert rom.order <= 90
-    for values in trials(rom, 4):
+    B = judge.dense(file["B"]).astype(complex)
+    for values in [*trials(rom, 4), {"top": 3e3, "bottom": 8e3, "side": 7e3}]:
         A = file["A"] + sum(value * file[f"A_{name}"] for name, value in values.items())
-        gain = -file["C"] @ scipy.sparse.linalg.spsolve(A.tocsc(), judge.dense(file["B"]))
-        errors = judge.errors_of(gain.reshape(1, -1, 1), rom.at(**values).evaluate([0]))
-        assert errors[0] <= 1e-3
+        states = [splu((1j * w * file["E"] - A).tocsc()).solve(B) for w in omega]
+        true = np.array([file["C"] @ x for x in states])
+        assert judge.errors_of(true, rom.at(**values).evaluate(1j * omega))[0] <= 1e-3
