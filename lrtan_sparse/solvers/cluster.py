@@ -45,7 +45,7 @@ def cluster_of(layout: Layout, operator: Operator, width: int) -> Cluster | None
             outside = image[:, :count] - combine(Q[:, :count], T[:count, :count])
             misfit = layout.norms(outside).max(initial=0) / la.norm(T)
             # In modal form nothing is rounded, and the misfit would fall without ever settling.
-            misfit = max(misfit, np.finfo(float).eps)
+            misfit = max(misfit, float(np.finfo(float).eps))
             others = la.eigvals(T[count:, count:]) if count < width else np.zeros(0)
             # The Ritz values of a Jordan block come to it from above, and slowly at first.
             is_complete = abs(others).max(initial=0) < 1 or step == _STEPS - 1
