@@ -29,8 +29,8 @@ def first_batch(parameters: Sequence[Parameter]) -> list[Values]:
 def batch(parameters: Sequence[Parameter], number: int) -> list[Values]:
     """Each batch fills the gaps that the earlier ones have left.
 
-    Every other set of values is spread evenly, and not in the logarithm. The matrices are linear in
-    the parameters, so most of their change is in the last decade of a wide range.
+    Every other set of values is on a linear scale, not a logarithmic one. The matrices are linear
+    in the parameters, so most of their change is in the last decade of a wide range.
     """
     count = _PER_PARAMETER * len(parameters)
     places = (_even(len(parameters), number * count, count) - 1 / 2) / (1 - _ON_FACES) + 1 / 2
@@ -44,16 +44,16 @@ def _even(dimensions: int, first: int, count: int) -> Array:
     return (1 / 2 + np.outer(np.arange(first + 1, first + count + 1), steps)) % 1
 
 
-def _values(parameters: Sequence[Parameter], place: Array, is_even: bool = False) -> Values:
-    return tuple(_value(one, float(x), is_even) for one, x in zip(parameters, place, strict=True))
+def _values(parameters: Sequence[Parameter], place: Array, is_linear: bool = False) -> Values:
+    return tuple(_value(one, float(x), is_linear) for one, x in zip(parameters, place, strict=True))
 
 
-def _value(parameter: Parameter, share: float, is_even: bool) -> float:
-    """Unless even, in the logarithm as far as the range has one, and closer near an end at 0."""
+def _value(parameter: Parameter, share: float, is_linear: bool) -> float:
+    """On a linear scale, or else a logarithmic one. A range that ends at 0 gets a cubic one."""
     low, high = parameter.low, parameter.high
     if share in (0, 1):
         return high if share else low
-    if is_even or low * high < 0:
+    if is_linear or low * high < 0:
         return low + share * (high - low)
     if low * high == 0:
         return high * share**3 + low * (1 - share) ** 3
