@@ -17,9 +17,7 @@ import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from lrtan_sparse.command.arguments import Request, parse
 from lrtan_sparse.command.console import Console, say
@@ -30,6 +28,7 @@ from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.export import EXPORTS, exported
 from lrtan_sparse.export.ports import complex_model
 from lrtan_sparse.fem.settings import MeshSettings
+from lrtan_sparse.fem.source import MeshSource
 from lrtan_sparse.job import Job
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.launcher import by_srun, hasten_start, launched_as
@@ -107,7 +106,7 @@ def _work(request: Request, ranks: Ranks) -> int:
         config.solver,
         ranks,
         config.output if config.checkpoint and not request.check else None,
-        partial(_first_rows, config.model) if isinstance(config.model, MeshSettings) else None,
+        MeshSource(config.model) if isinstance(config.model, MeshSettings) else None,
     )
     with console.showing_progress() if ranks.rank == 0 else nullcontext():
         if ranks.size < (tasks := launched_as()[1]):
@@ -133,12 +132,6 @@ def _read(request: Request, ranks: Ranks) -> LocalModel:
     if request.config.export and is_complex(local, ranks):
         raise complex_model(EXPORTS[request.config.export[0]].file)
     return local
-
-
-def _first_rows(settings: MeshSettings, own: Array) -> dict[str, Any] | None:
-    from lrtan_sparse.fem.first_assembly import first_rows  # slow to import, and seldom needed
-
-    return first_rows(settings, own)
 
 
 def _write(request: Request, result: ReducedModel, basis: Array | None) -> list[str]:

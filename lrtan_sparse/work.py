@@ -28,8 +28,8 @@ from lrtan_sparse.solvers.methods import Counts
 from lrtan_sparse.solvers.shifted import SingularPencil
 from lrtan_sparse.solvers.sign import check_sign
 from lrtan_sparse.solvers.system import PolynomialSystem, System, open_as_given, open_system
-from lrtan_sparse.storage.checkpoint import CheckpointFile, has_format_1
-from lrtan_sparse.storage.fingerprint import FirstRows, fingerprint, first_fingerprint
+from lrtan_sparse.storage.checkpoint import open_checkpoint
+from lrtan_sparse.storage.identity import Source
 from lrtan_sparse.surrogates.axis import AxisPart
 from lrtan_sparse.surrogates.projection.rigid import Rigid
 from lrtan_sparse.surrogates.spectrum import PoleOnAxis
@@ -56,7 +56,7 @@ class Request:
     solver: SolverSettings
     ranks: Ranks
     checkpoint: Path | None = None  # a folder
-    first_rows: FirstRows | None = None  # for a mesh, whose matrices release 0.2 rounded otherwise
+    source: Source | None = None  # of a model that is assembled from a mesh
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,7 @@ class Work:
 
     def __init__(self, job: Request, engine: Engine) -> None:
         self._job, self._engine, settings, ranks = job, engine, job.settings, job.ranks
-        local = job.read()
-        model, first = fingerprint(local, ranks) if job.checkpoint else None, None
-        if job.checkpoint and job.first_rows and has_format_1(job.checkpoint, ranks):
-            first = first_fingerprint(local, job.first_rows, ranks)
+        local = given = job.read()
         size = int(ranks.sum(len(local.states)))
         self.of_states: list[StateTransform] = [Dirichlet(ranks), Partition(engine, ranks)]
         local = self._transformed(local)
@@ -91,14 +88,11 @@ class Work:
             "collocated": bool(collocated_output(local, ranks)),
             "_has_power_ports": has_power_ports(local, ranks),
         }
-        self._dual, self.checkpoint = method.prefers_dual(settings, local), Checkpoint()
-        if job.checkpoint:
-            band = settings.error_band and list(settings.error_band)
-            identity = {"model": model, "shift": settings.shift, "band": band, "side": self._dual}
-            identity["structure"] = settings.keep_structure or None
-            identity["range"] = [x for one in local.parameters for x in (one.low, one.high)] or None
-            solver = job.solver.model_dump(exclude_defaults=True)
-            self.checkpoint = CheckpointFile(job.checkpoint, ranks, local, identity, solver, first)
+        self._dual = dual = method.prefers_dual(settings, local)
+        self.checkpoint = open_checkpoint(
+            job.checkpoint, ranks, given, local, settings, job.solver, dual=dual, source=job.source
+        )
+        del given  # or a second copy of the rows would stay in memory
         aim = Aim(settings.error_band, settings.keep_structure or bool(local.parameters))
         self.of_states.append(Equilibration(engine, ranks, self.checkpoint, aim))
         self._local: LocalModel | None = self.of_states[-1].apply(local)

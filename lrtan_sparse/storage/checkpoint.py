@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,29 +18,81 @@ from lrtan_sparse.parallel.exchange import looked_up, sent
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log, warn
+from lrtan_sparse.settings import ReductionSettings, SolverSettings
 from lrtan_sparse.storage.archive import Draft, Unreadable, read_members
-from lrtan_sparse.storage.migration import from_format_1
+from lrtan_sparse.storage.identity import Source, identity_entry, is_same_model, model_entry
+from lrtan_sparse.storage.legacy import upgrade
 
-FORMAT = 2
+FORMAT = 3  # legacy/upgrade.py reads the earlier ones
 NAME = "checkpoint.npz"
 _PIECE_BYTES = 2**27  # of the tall blocks: rank 0 holds so much of another rank's at a time
 _LEAST_LIFE = 1250  # of a run that was never killed, in saves. Saving then takes about 2%.
 
 
-def has_format_1(folder: Path, ranks: Ranks) -> bool:
-    """Collective."""
-    with suppress(Unreadable):  # opening the checkpoint reports that
-        path = folder / NAME
-        return ranks.on_root(lambda: path.exists() and _header(path)["format"] == 1)
-    return False
+def open_checkpoint(
+    folder: Path | None,
+    ranks: Ranks,
+    given: LocalModel,
+    transformed: LocalModel,
+    settings: ReductionSettings,
+    solver: SolverSettings,
+    *,
+    dual: bool,
+    source: Source | None = None,
+) -> Checkpoint:
+    """A run's checkpoint, with the states of an earlier run of the same work. Collective.
+
+    Parameters
+    ----------
+    folder : path or None
+        With None, the checkpoint lasts only as long as the run.
+    ranks : Ranks
+    given : LocalModel
+        This rank's rows as they were read. They tell which model it is, and are not kept.
+    transformed : LocalModel
+        Its rows once fixed unknowns are removed and the rest divided. `Tall` blocks have these.
+    settings, solver : ReductionSettings, SolverSettings
+    dual : bool
+        Whether the dual is reduced in place of the model.
+    source : Source, optional
+        What the model was assembled from, if it was not given as matrices.
+
+    Raises
+    ------
+    InputError
+        If the file is of a later release.
+    """
+    if folder is None:
+        return Checkpoint()
+    ours: dict[str, Any] = {
+        "format": FORMAT,
+        "model": model_entry(given, source, ranks),
+        "identity": identity_entry(given, settings, dual),
+        "solver": solver.model_dump(exclude_defaults=True),
+    }
+
+    def is_our_model(header: dict[str, Any]) -> bool:
+        is_same = ranks.all(is_same_model(header["model"], ours["model"]))
+        return is_same or upgrade.had_fingerprint(header, given, source, ranks)
+
+    checkpoint = CheckpointFile(folder / NAME, ranks, transformed, ours)
+    checkpoint.resume(is_our_model)
+    return checkpoint
 
 
-def _header(path: Path) -> dict[str, Any]:
+def _read_header(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
     header = None
     with suppress(ValueError):
         header = json.loads(str(read_members(path, ["header"])["header"]))
     if not isinstance(header, dict) or not isinstance(header.get("format"), int):
         raise Unreadable("it has no header")
+    if header["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {header['format']}, but this release reads up to "
+            f"{FORMAT}. Install a later one, or remove the file to start afresh."
+        )
     return header
 
 
@@ -51,29 +103,24 @@ def _cut(X: Array, unknowns: range, stride: int) -> Array:
 class CheckpointFile(Checkpoint):
     """Only rank 0 touches the file, and it holds one piece of rows at a time. Collective."""
 
-    def __init__(
-        self,
-        folder: Path,
-        ranks: Ranks,
-        local: LocalModel,
-        identity: Mapping[str, Any],
-        solver: Mapping[str, Any],
-        first_model: str | None = None,
-    ) -> None:
-        """`identity` is all that the states depend on. `solver` is how they were computed.
-
-        `first_model` is another fingerprint that the same model has in a file of format 1.
-        """
+    def __init__(self, path: Path, ranks: Ranks, local: LocalModel, header: dict[str, Any]) -> None:
+        """`header` has the entries that stay the same throughout the run."""
         super().__init__()
-        self._path, self._ranks, self._rows = folder / NAME, ranks, local.row_numbers
-        self._is_second_order = local.is_second_order
-        self._header: dict[str, Any] = {"format": FORMAT, "identity": identity, "solver": solver}
+        self._path, self._ranks, self._rows = path, ranks, local.row_numbers
+        self._is_second_order, self._header = local.is_second_order, header
         self._duration = 0.0  # of the last save, since the state grows
         self._started_at = self._saved_at = time.monotonic()
         self._failed = self._is_final = self._was_killed = False
+
+    def resume(self, is_our_model: Callable[[dict[str, Any]], bool]) -> None:
+        """Take over the states in the file, if there is one and it is of the same work."""
         try:
-            if header := ranks.on_root(partial(self._fitting_header, first_model)):
-                self._load(header)
+            if header := self._ranks.on_root(partial(_read_header, self._path)):
+                header = upgrade.upgraded_header(header, self._is_second_order)
+                if not (reason := self._misfit(header, is_our_model(header))):
+                    self._load(header)
+                elif self._ranks.rank == 0:
+                    log.info("Checkpoint: not used, since %s", reason)
         except Unreadable as error:
             self._warn(f"The checkpoint {self._path} is damaged ({error}), and was not used.")
 
@@ -130,27 +177,18 @@ class CheckpointFile(Checkpoint):
         self._saved_at = time.monotonic()
         self._duration = self._saved_at - start
 
-    def _fitting_header(self, first_model: str | None) -> dict[str, Any] | None:
-        if not self._path.exists():
-            return None
-        header = _header(self._path)
-        if header["format"] > FORMAT:
-            raise InputError(
-                f"{self._path} has format {header['format']}, but this release reads up to "
-                f"{FORMAT}. Install a later one, or remove the file to start afresh."
-            )
+    def _misfit(self, header: Mapping[str, Any], is_our_model: bool) -> str | None:
+        """Why this run cannot go on from the file, if it cannot."""
         theirs, ours = header["identity"], self._header["identity"]
-        if first_model and theirs.get("model") == first_model:
-            theirs = theirs | {"model": ours["model"]}
+        if not is_our_model:
+            return "it is of another model"
         if other := [key for key in ours if theirs.get(key) != ours[key]]:
-            log.info("Checkpoint: not used, since it is of another %s", other[0])
-        elif header["finished"] and header["solver"] != self._header["solver"]:
-            log.info("Checkpoint: not used, since its run ended and the solver settings are new")
-        else:
-            return header
+            return f"it is of another {other[0]}"
+        if header["finished"] and header["solver"] != self._header["solver"]:
+            return "its run ended and the solver settings are new"
         return None
 
-    def _load(self, header: Mapping[str, Any]) -> None:
+    def _load(self, header: dict[str, Any]) -> None:
         small = self._ranks.on_root(partial(read_members, self._path, header["small"]))
         tall: dict[str, Any] = {name: Tall(X) for name, X in self._own_rows(header).items()}
         parts: dict[str, dict[str, Any]] = {}
@@ -158,26 +196,21 @@ class CheckpointFile(Checkpoint):
             part, key = name.split("/")
             is_block = isinstance(value, Tall) or value.ndim > 0
             parts.setdefault(part, {})[key] = value if is_block else value.item()
-        if header["format"] == 1:
-            parts = from_format_1(parts, self._is_second_order, self._ranks)
+        parts = upgrade.upgraded_parts(header, parts, self._is_second_order, self._ranks)
         self._results = parts.pop("results", {})
         self._parts = {name: partial(dict, state) for name, state in parts.items()}
         self.resumed, self._is_final = True, header["finished"]
         self._was_killed = not self._is_final
         log.info("Checkpoint: going on from %s", self._path)
 
-    def _own_rows(self, header: Mapping[str, Any]) -> dict[str, Array]:
+    def _own_rows(self, header: dict[str, Any]) -> dict[str, Array]:
         """The tall blocks, by way of an even division in the order of their rows' numbers."""
         ranks, size = self._ranks, int(self._ranks.max(self._rows.max(initial=0))) + 1
         layout = Layout.of(ranks, len(own_rows(size, ranks.rank, ranks.size)))
         firsts, even, strides = ranks.gather(layout.first), dict[str, Array](), header["tall"]
-        numbered = 1  # rows that have a number for each unknown
-        if header["format"] == 1:
-            numbered = 1 + self._is_second_order
-            strides = dict.fromkeys([name for name in strides if name != "rows"], numbered)
         for number in range(header["pieces"]):
             piece = self._piece(number, ["rows", *strides])
-            rows = piece.pop("rows")[::numbered] // numbered
+            rows = upgrade.upgraded_rows(header, piece.pop("rows"), self._is_second_order)
             owners = np.searchsorted(firsts, rows, side="right") - 1
             parts = [np.flatnonzero(owners == rank) for rank in range(ranks.size)]
             places = sent(rows[:, None], parts, ranks)[:, 0] - layout.first

@@ -1,8 +1,6 @@
 """A hash of every entry of a model that does not depend on how its rows are divided."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +12,6 @@ from lrtan_sparse.parallel.ranks import Ranks
 
 _CHUNK = 2**15  # entries that are hashed at once, so that they stay in the cache
 _ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD1B54A32D192ED03)
-# Two assemblies of one mesh differ by about 1e-15, times the aspect ratio of its cells.
-_ROUNDING = 1e-10
-
-# From the numbers of some unknowns to their rows as release 0.2 assembled them, if it could.
-FirstRows = Callable[[Array], dict[str, Any] | None]
 
 
 def fingerprint(local: LocalModel, ranks: Ranks) -> str:
@@ -33,21 +26,6 @@ def fingerprint(local: LocalModel, ranks: Ranks) -> str:
     return total.hexdigest()
 
 
-def first_fingerprint(local: LocalModel, first_rows: FirstRows, ranks: Ranks) -> str | None:
-    """That which release 0.2 gave the model, if only rounding has changed since. Collective."""
-    first, now = ranks.agree(lambda: first_rows(local.states)), local.square | local.tall
-    if first is None or first.keys() != now.keys():
-        return None
-    for name, M in now.items():
-        # A row of a square matrix has the size of its material, and a port that of all its weights.
-        is_square = name in local.square
-        change, size = abs(M - first[name]).sum(axis=int(is_square)), abs(M).sum(int(is_square))
-        if not ranks.all((change <= _ROUNDING * (size if is_square else ranks.sum(size))).all()):
-            return None
-    square, tall = ({name: first[name] for name in some} for some in (local.square, local.tall))
-    return fingerprint(replace(local, square=square, tall=tall), ranks)
-
-
 def _sum_over_entries(M: Any, rows: Array) -> int:
     """A sum, unlike a running hash, is the same in any order. Stored zeros add nothing."""
     starts, total = np.repeat(rows.astype(np.uint64) * np.uint64(M.shape[1]), np.diff(M.indptr)), 0
@@ -55,13 +33,13 @@ def _sum_over_entries(M: Any, rows: Array) -> int:
         chunk = slice(first, first + _CHUNK)
         key, values = starts[chunk] + M.indices[chunk].astype(np.uint64), M.data[chunk]
         for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
-            key = _mixed(key + _ODD[0])
+            key = mixed(key + _ODD[0])
             bits = np.ascontiguousarray(part, float).view(np.uint64)
-            total += int(_mixed(key ^ bits).sum(where=part != 0))
+            total += int(mixed(key ^ bits).sum(where=part != 0))
     return total
 
 
-def _mixed(x: Array) -> Array:
+def mixed(x: Array) -> Array:
     """A bijection of 64-bit words in which each bit of the result depends on all."""
     for odd in _ODD:
         x = (x ^ (x >> np.uint64(32))) * odd

@@ -15,7 +15,7 @@ from lrtan_sparse.fem import forms, heat
 from lrtan_sparse.fem.first_assembly import first_rows
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.run import main
-from lrtan_sparse.storage.fingerprint import first_fingerprint
+from lrtan_sparse.storage.legacy.fingerprint import first_fingerprint
 from tests import launch
 
 STORED = launch.ROOT / "tests/data/checkpoints_1/mesh"

@@ -1,0 +1,1 @@
+"""What only serves the checkpoints of earlier releases. `upgrade.py` lists the formats."""
