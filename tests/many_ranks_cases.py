@@ -8,11 +8,11 @@ from lrtan_sparse import Model, SolverError, reduce
 from lrtan_sparse.parallel.distribute import local_model_of
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
-from lrtan_sparse.solvers import groups
 from lrtan_sparse.solvers.engines import choose_engine
 from lrtan_sparse.solvers.probe import partitioners
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.transforms import partition
+from lrtan_sparse.tuning import solvers as tuning
 from tests.models import heat, response
 from tests.recording import record
 
@@ -71,7 +71,7 @@ def group_cases(world):
         }
 
     # Groups of one rank let two and three ranks split too.
-    with patch.object(groups, "_LEAST_RANKS", 2 if world.size > 3 else 1):
+    with patch.object(tuning, "LEAST_RANKS", 2 if world.size > 3 else 1):
         with patch.object(ShiftedSolver, "solve", failing):
             try:
                 yield "failure", outcome({}, "direct")
@@ -80,7 +80,7 @@ def group_cases(world):
         with patch.object(ShiftedSolver, "solve", watched):
             for name, case in GROUPED.items():
                 yield f"{name}, groups", outcome(*case)
-                with patch.object(groups, "_ROWS_PER_RANK", 1):
+                with patch.object(tuning, "ROWS_PER_RANK", 1):
                     yield f"{name}, one group", outcome(*case)
 
 

@@ -13,6 +13,7 @@ from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
 from lrtan_sparse.solvers.backend import Structure
 from lrtan_sparse.solvers.engines import choose_engine
+from lrtan_sparse.tuning import solvers as tuning
 from tests.models import heat, normal
 from tests.recording import record
 
@@ -56,14 +57,14 @@ def cases(world):
     yield "alone, before", engine_of_rank_0_alone(world)
     from petsc4py import PETSc
 
-    from lrtan_sparse.solvers.petsc import direct, matrix, mumps
+    from lrtan_sparse.solvers.petsc import direct, matrix
 
     ranks = Ranks(world)
     for package in PACKAGES if ranks.size == 1 else PACKAGES[:2]:
         if direct.has_solver(package):
             yield package, solved(ranks, pc_factor_mat_solver_type=package)
     yield "tight", solved(ranks, mat_mumps_icntl_14=-90)
-    with mock.patch.object(mumps, "_MOST_WORKSPACE", -100):
+    with mock.patch.object(tuning, "MOST_WORKSPACE", -100):
         yield "tight for good", solved(ranks, mat_mumps_icntl_14=-90)
     yield "capped", solved(ranks, mat_mumps_icntl_23=1)
     yield "factors discarded", solved(ranks, mat_mumps_icntl_31=1)

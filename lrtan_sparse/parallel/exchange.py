@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
-
-ASSEMBLY_ROUNDING = 1e-14  # assembly leaves a symmetric matrix this far from its transpose
+from lrtan_sparse.tuning import solvers as tuning
 
 
 def sent(M: Any, parts: Sequence[slice | Array], ranks: Ranks) -> Any:
@@ -64,4 +63,4 @@ def transposed_rows(layout: Layout, M: Any) -> Any:
 def is_symmetric(layout: Layout, M: Any) -> bool:
     """Up to the rounding of its assembly."""
     gaps, sums = (abs(X).sum(axis=1) for X in (M - transposed_rows(layout, M), M))
-    return layout.ranks.all((gaps <= ASSEMBLY_ROUNDING * sums).all())
+    return layout.ranks.all((gaps <= tuning.ASSEMBLY_ROUNDING * sums).all())

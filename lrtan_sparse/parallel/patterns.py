@@ -1,4 +1,4 @@
-"""Patterns of sparse matrices. On a common one, combinations are sums of the value arrays."""
+"""Helpers for CSR arrays. On a common pattern, combinations are sums of the value arrays."""
 
 from typing import Any
 
@@ -7,13 +7,14 @@ import scipy.sparse as sp
 
 
 def index_type(largest: int) -> type:
+    """The narrowest type for indices up to this one."""
     return np.int32 if largest < 2**31 else np.int64
 
 
 def on_one_pattern(*matrices: Any) -> list[Any]:
     """The CSR arrays with explicit zeros wherever only others have an entry. They share indices."""
     first, *others = matrices
-    if all(_same_pattern(first, M) for M in others):
+    if all(same_pattern(first, M) for M in others):
         return [with_values(first, M.data) for M in matrices]
     ones = [with_values(M, np.ones(M.nnz)) for M in matrices]
     union = sum(ones[1:], ones[0])
@@ -26,12 +27,12 @@ def on_one_pattern(*matrices: Any) -> list[Any]:
     return result
 
 
-def _same_pattern(M: Any, N: Any) -> bool:
+def same_pattern(M: Any, N: Any) -> bool:
     return np.array_equal(M.indptr, N.indptr) and np.array_equal(M.indices, N.indices)
 
 
 def with_values(M: Any, values: Any) -> Any:
-    """On M's own pattern, which is not copied."""
+    """The matrix with these values on M's pattern, which is not copied."""
     return sp.csr_array((values, M.indices, M.indptr), M.shape)
 
 
@@ -42,3 +43,13 @@ def without_zeros(M: Any) -> Any:
     M = M.copy()
     M.eliminate_zeros()
     return M
+
+
+def row_sums(M: Any) -> Any:
+    """The sum of the moduli in each row."""
+    return with_values(M, abs(M.data)) @ np.ones(M.shape[1])
+
+
+def entry_rows(M: Any) -> Any:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(M.shape[0]), np.diff(M.indptr))

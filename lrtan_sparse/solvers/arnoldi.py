@@ -7,23 +7,29 @@ unlike SLEPc and ARPACK it never reorders a Schur form, which can fail in a clus
 from functools import partial
 
 import numpy as np
-import scipy.linalg
+import scipy.linalg as la
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
-from lrtan_sparse.solvers.backend import RESTARTS, Operator, basis_size
+from lrtan_sparse.solvers.backend import Operator
+from lrtan_sparse.tuning import solvers as tuning
+
+
+def basis_size(count: int, tolerance: float) -> int:
+    """The size of an eigensolver's basis, which it fills before its first test of convergence."""
+    return 2 * count + (3 if tolerance > tuning.ROUGH_EIGENVALUES else 8)
 
 
 def arnoldi(
     layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
 ) -> Array:
-    """As `Engine.dominant`."""
+    """The dominant eigenvectors that converge, with the arguments of `Engine.dominant`."""
     size = min(basis_size(count, tolerance), layout.size - 1)
     V = images = start[:, :0]
     if not np.isfinite(layout.peaks(start)[0]):
         return V
     following = _new_direction(layout, V, start)
-    for _ in range(RESTARTS):
+    for _ in range(tuning.EIGEN_RESTARTS):
         while V.shape[1] < size:
             image = operator(following)
             if not np.isfinite(layout.peaks(image)[0]):
@@ -59,4 +65,4 @@ def _ritz(H: Array, count: int) -> tuple[Array, Array, Array]:
     kept = Y[:, order[: (len(H) + count) // 2 - 1]]
     if not np.iscomplexobj(H):
         kept = np.hstack([kept.real, kept.imag])
-    return values[order[:count]], Y[:, order[:count]], scipy.linalg.orth(kept, 1e-12)
+    return values[order[:count]], Y[:, order[:count]], la.orth(kept, tuning.DEPENDENT_RITZ_VECTORS)

@@ -8,9 +8,9 @@ import numpy as np
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
-from lrtan_sparse.solvers.methods import TIGHTEST
 from lrtan_sparse.solvers.pencil import MASS
 from lrtan_sparse.solvers.shifted import ShiftedSolver, ShiftError
+from lrtan_sparse.tuning.solvers import TIGHTEST
 
 _MOST_STEPS = 40  # of an iteration that gains about a digit in each
 _STALLED = 1e-6  # a change that stops falling below this is the rounding of the solves

@@ -16,22 +16,13 @@ from lrtan_sparse.solvers.scipy_engine import ScipyEngine
 
 def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
     """The engine of the settings; "auto" is PETSc where it can be imported. Collective."""
-    needs_petsc = next(
-        (
-            reason
-            for reason, holds in (
-                (f"{ranks.size} ranks need PETSc", ranks.size > 1),
-                ("solver.engine is 'petsc'", settings.engine == "petsc"),
-                ("PETSc options need PETSc", settings.petsc_options),
-                (
-                    f"'{settings.preconditioner}' needs PETSc",
-                    settings.preconditioner in ("hypre", "gamg"),
-                ),
-            )
-            if holds
-        ),
-        None,
-    )
+    reasons = {
+        f"{ranks.size} ranks need PETSc": ranks.size > 1,
+        "solver.engine is 'petsc'": settings.engine == "petsc",
+        "PETSc options need PETSc": settings.petsc_options,
+        f"'{settings.preconditioner}' needs PETSc": settings.preconditioner in ("hypre", "gamg"),
+    }
+    needs_petsc = next(filter(reasons.get, reasons), None)
     if settings.engine == "scipy":
         if needs_petsc:
             raise InputError(
@@ -39,7 +30,8 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
                 f"{needs_petsc}. Choose the engine 'petsc', or do without."
             )
         return ScipyEngine()
-    if not needs_petsc and _others_would_have_to_start_petsc():
+    # Starting PETSc and SLEPc is collective over all processes, in this call or not.
+    if not needs_petsc and processes() > 1 and "slepc4py.SLEPc" not in sys.modules:
         return ScipyEngine()
     try:
         return _petsc_engine(settings, ranks)
@@ -52,13 +44,8 @@ def choose_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
         ) from None
 
 
-def _others_would_have_to_start_petsc() -> bool:
-    """Starting PETSc and SLEPc is collective over all processes, in this call or not."""
-    return processes() > 1 and "slepc4py.SLEPc" not in sys.modules
-
-
 def _load(module: str) -> None:
-    """A binding for another NumPy raises ValueError, and one without its MPI a RuntimeError."""
+    """Import a binding. One for another NumPy or without its MPI counts as missing."""
     try:
         start_mpi() if module == "mpi4py.MPI" else importlib.import_module(module)
     except (ValueError, RuntimeError, OSError) as error:
@@ -68,6 +55,7 @@ def _load(module: str) -> None:
 
 
 def _petsc_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
+    """Start MPI, PETSc and SLEPc, unless they run already."""
     _load("mpi4py.MPI")  # starts MPI first, so that it outlives PETSc
     options, early = settings.petsc_options, {}
     if "petsc4py.PETSc" not in sys.modules:  # some options, such as log_view, only work now
@@ -85,6 +73,7 @@ def _petsc_engine(settings: SolverSettings, ranks: Ranks) -> Engine:
 
 
 def _start_petsc(options: Mapping[str, str], ranks: Ranks) -> None:
+    """Start PETSc as if these options were on the command line."""
     import petsc4py
 
     file = options.get("options_file")

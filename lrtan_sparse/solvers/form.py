@@ -7,10 +7,11 @@ import numpy as np
 from lrtan_sparse.errors import InputError, no_structure
 from lrtan_sparse.model import OUTPUTS
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import ASSEMBLY_ROUNDING, is_symmetric
+from lrtan_sparse.parallel.exchange import is_symmetric
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import Parameter
+from lrtan_sparse.tuning.solvers import ASSEMBLY_ROUNDING
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Groups of ranks that take different frequencies, where one solve cannot use them all."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
 from typing import TypeVar
 
 from lrtan_sparse.checkpoint import Checkpoint
@@ -13,17 +12,16 @@ from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.pencil import Pencil
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.solvers.system import System
+from lrtan_sparse.tuning import solvers as tuning
 
 Task = TypeVar("Task")
 
-_ROWS_PER_RANK = 25_000  # with fewer, a rank spends more time on messages than on arithmetic
-_LEAST_RANKS = 2  # in a group, so that no rank holds a whole tall block
-
 
 def group_count(system: System, tasks: int) -> int:
+    """Into how many groups the ranks are best split for so many tasks."""
     if isinstance(system.solver, DeflatedSolver):  # a group's copy would have the poles again
         return 1
-    usable = max(_LEAST_RANKS, system.layout.size // _ROWS_PER_RANK)
+    usable = max(tuning.LEAST_RANKS, system.layout.size // tuning.ROWS_PER_RANK)
     count = max(1, min(tasks, system.ranks.size // usable))
     # Each group holds its own factors, so they must fit that many times.
     choice = system.solver.choices[False]
@@ -42,9 +40,8 @@ def in_groups(
     group = ranks.rank * count // ranks.size
     with ranks.split(group) as team:
         unit = 2 if system.pencil.is_linearisation else 1  # a position stays with its velocity
-        layout = Layout.of(
-            team, unit * len(own_rows(system.layout.size // unit, team.rank, team.size))
-        )
+        rows = own_rows(system.layout.size // unit, team.rank, team.size)
+        layout = Layout.of(team, unit * len(rows))
         parts = overlaps(system.layout.first, ranks.gather((layout.first, layout.count)))
         old, solver = system.pencil, system.solver
         blocks = *old.terms, system.B, system.Ct, W
@@ -54,11 +51,10 @@ def in_groups(
         own_solver = ShiftedSolver(pencil, solver.model, solver.choices)
         with System(pencil, own_solver, B, Ct, system.D, Checkpoint()) as copy:
             done = ranks.agree(lambda: [work(copy, W, tasks[k]) for k in mine])
-        reports = ranks.gather(
-            (done, copy.solver.counts, copy.solver.notes) if team.rank == 0 else None
-        )
+        report = done, own_solver.counts, own_solver.notes
+        reports = ranks.gather(report if team.rank == 0 else None)
     for done, counts, notes in filter(None, reports):
         solver.notes += notes
-        for name in (field.name for field in fields(counts)):
-            setattr(solver.counts, name, getattr(solver.counts, name) + getattr(counts, name))
+        for name, amount in vars(counts).items():
+            vars(solver.counts)[name] += amount
         yield from done

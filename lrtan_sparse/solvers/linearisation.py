@@ -46,6 +46,7 @@ def stacked(positions: Array, velocities: Array) -> Array:
 
 
 def _in_odd_rows(lengths: Array) -> Array:
+    """For each entry of rows with these lengths, whether it is in a velocity's equation."""
     return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
 

@@ -1,30 +1,24 @@
 """Direct and iterative solves with a matrix polynomial, each checked by its true residual."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import combine
-from lrtan_sparse.solvers.backend import Breakdown, Factorization, Structure
-from lrtan_sparse.solvers.linearisation import BlockElimination
+from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
+from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.solvers.backend import Breakdown, Engine, Factorization, Structure
+from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
-from lrtan_sparse.solvers.replicated import Replicated
-from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
-
-TIGHTEST = 1e-13  # the relative residual of an iterative solve that stands in for a direct one
-LOOSEST = 0.03  # and of one whose error only gives a poorer column or a poorer correction
-CORRECTION = 0.15  # and of one for what a surrogate misses, which is itself far below the error
-
-BACKWARD_ERROR = 1e-13  # above this a solution is improved by iterative refinement,
-_REFUSE_ABOVE = 1e-10  # and above this it is refused
-_REFINE_ABOVE = 1e-9  # a forward error that a resonance can raise to the sixth digit of a result
-_ATTEMPTS = 4
-_SLOW = 5  # iterations for a digit, where multigrid that suits the matrix takes two
+from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass
 class Counts:
+    """How much sparse work a run has done."""
+
     factorizations: int = 0
     solves: int = 0  # right-hand sides
     hierarchies: int = 0  # of multigrid
@@ -36,29 +30,19 @@ def _sizes(pencil: Polynomial, V: Array) -> Array:
     sizes = pencil.layout.peaks(V)
     if not np.isfinite(sizes).all():
         raise Breakdown("the matrix is singular", singular=True)
-    return np.where(sizes > np.finfo(float).tiny ** 0.9, sizes, 1)
+    return np.where(sizes > tuning.ZERO_SOLUTION, sizes, 1)
 
 
 def _scaled_peaks(pencil: Polynomial, weights: Weights, residual: Array, transposed: bool) -> Array:
-    """Divided by the size of the solution, these are its backward errors."""
+    """The largest residual of each column against its row: a backward error times a size."""
     return pencil.layout.peaks(residual / pencil.row_sums(weights, transposed))
 
 
 class Direct:
-    """Keeps the analysis across shifts, and the factors of the last one."""
+    """Solves by factorisation. It keeps the analysis across shifts, and the latest factors."""
 
-    def __init__(
-        self, pencil: Polynomial, structure: Structure, counts: Counts, copies: int
-    ) -> None:
-        self._pencil, self._counts = pencil, counts
-        engine, layout = pencil.engine, pencil.layout
-        self._factors: Factorization = (
-            Replicated(engine, layout, structure, copies)
-            if copies
-            else BlockElimination(engine, layout, structure)
-            if pencil.is_linearisation
-            else engine.factorization(layout, structure)
-        )
+    def __init__(self, pencil: Polynomial, factors: Factorization, counts: Counts) -> None:
+        self._pencil, self._factors, self._counts = pencil, factors, counts
         self._weights: Weights | None = None
         self._forward_error: float | None = None  # relative, of these factors' solutions
 
@@ -68,7 +52,7 @@ class Direct:
         return self._refined(weights, X, V, transposed) if is_refined else V
 
     def precondition(self, weights: Weights, X: Array, transposed: bool) -> Array:
-        """With a small backward error, which in a stiff model leaves a large forward one."""
+        """A solution with a small backward error. In a stiff model its forward error is large."""
         pencil = self._pencil
         if weights != self._weights:
             self._weights = None
@@ -78,23 +62,23 @@ class Direct:
             self._factors.factor(pencil.combination(weights))
             self._weights, self._forward_error = weights, 0.0 if pencil.looks_elliptic else None
         V = self._substitute(X, transposed)
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(tuning.REFINEMENTS):
             # A wrong column shows in a generic combination of all, which costs one product.
             sizes = _sizes(pencil, V)
             mix = (1 + np.arange(len(sizes)) * np.pi % 1)[:, None] / sizes[:, None]
             x, v = combine(X, mix), combine(V, mix)
             residual = pencil.residual(weights, x, v, transposed)
             error = _scaled_peaks(pencil, weights, residual, transposed)[0] / np.sqrt(len(sizes))
-            if error <= BACKWARD_ERROR or attempt == _ATTEMPTS - 1:
+            if error <= tuning.TIGHTEST or attempt == tuning.REFINEMENTS - 1:
                 break
             V += self._substitute(pencil.residual(weights, X, V, transposed), transposed)
-        if error > _REFUSE_ABOVE:
+        if error > tuning.WORST_BACKWARD_ERROR:
             raise Breakdown(f"the solution has a backward error of {error:.1e}")
         if self._forward_error is None:
             self._forward_error = self._share(self._substitute(residual, transposed), v)
         return V
 
-    estimate = precondition
+    estimate = precondition  # so there is nothing left to improve
 
     def improve(self, weights: Weights, X: Array, estimates: Array, tolerances: Array) -> Array:
         return estimates
@@ -102,7 +86,7 @@ class Direct:
     @property
     def needs_refinement(self) -> bool:
         """Whether the last solve needed more than double precision."""
-        return (self._forward_error or 0.0) > _REFINE_ABOVE
+        return (self._forward_error or 0.0) > tuning.WORST_FORWARD_ERROR
 
     def _refined(self, weights: Weights, X: Array, V: Array, transposed: bool) -> Array:
         """Refinement in long doubles, which undoes the rounding of the matrix's entries.
@@ -110,18 +94,19 @@ class Direct:
         In a finely meshed beam or plate, that alone moves the slow poles by much of their damping.
         """
         last = 1.0
-        for _ in range(_ATTEMPTS):
+        for _ in range(tuning.REFINEMENTS):
             residual = X - self._pencil.extended_product(weights, V, transposed)
             correction = self._substitute(residual.astype(V.dtype), transposed)
             if not (share := self._share(correction, V)) < last / 2:
                 break
             V += correction
-            if share**2 / last < _REFINE_ABOVE:  # about the next one
+            if share**2 / last < tuning.WORST_FORWARD_ERROR:  # about the next one
                 break
             last = share
         return V
 
     def _share(self, correction: Array, V: Array) -> float:
+        """The largest size of a correction, relative to its column of the solution."""
         return float((self._pencil.layout.peaks(correction) / _sizes(self._pencil, V)).max())
 
     def _substitute(self, X: Array, transposed: bool) -> Array:
@@ -142,34 +127,37 @@ class Iterative:
         self.was_slow = False  # in any solve so far that had coarse levels
 
     def solve(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
-        """Column by column, so that the workspace does not grow with their number."""
+        """Solve column by column, so that the workspace does not grow with their number."""
         self._prepare(weights, transposed)
         self._counts.solves += X.shape[1]
         is_real = self._pencil.is_real and not np.iscomplexobj(weights) and np.isrealobj(X)
         V = np.empty(X.shape, float if is_real else complex, order="F")
+        tolerance = max(tolerance, tuning.TIGHTEST)
         for k in range(X.shape[1]):
-            column = slice(k, k + 1)
-            V[:, column] = self._column(weights, X[:, column], transposed, max(tolerance, TIGHTEST))
+            V[:, k : k + 1] = self._column(weights, X[:, k : k + 1], transposed, tolerance)
         return V
 
     def _column(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
+        """Solve for one column, and repeat until its true residual meets the tolerance."""
         pencil, layout = self._pencil, self._pencil.layout
         allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)
-        for attempt in range(_ATTEMPTS):
-            correction = self._iterated(residual, 0.1 if attempt else tolerance)
+        for attempt in range(tuning.REFINEMENTS):
+            correction = self._iterated(
+                residual, tuning.REFINEMENT_RESIDUAL if attempt else tolerance
+            )
             V = V + correction if attempt else correction
             residual = pencil.residual(weights, X, V, transposed)
             # The recurrences drift from the true residual, which rounding may keep from falling.
             short = ~(layout.norms(residual) <= 2 * allowed)
             if short.any():
-                rounding = BACKWARD_ERROR * _sizes(pencil, V)
+                rounding = tuning.TIGHTEST * _sizes(pencil, V)
                 short &= _scaled_peaks(pencil, weights, residual, transposed) > rounding
             if not short.any():
                 return V
         raise Breakdown(f"the true residual stays above the tolerance {tolerance:.0e}")
 
     def precondition(self, weights: Weights, X: Array, transposed: bool) -> Array:
-        return self.solve(weights, X, transposed, LOOSEST)
+        return self.solve(weights, X, transposed, tuning.LOOSEST)
 
     def estimate(self, weights: Weights, X: Array, transposed: bool) -> Array:
         self._prepare(weights, transposed)
@@ -177,7 +165,7 @@ class Iterative:
         return self._krylov.cycle(X)
 
     def improve(self, weights: Weights, X: Array, estimates: Array, tolerances: Array) -> Array:
-        """The caller's next residual checks these solutions."""
+        """Solutions from their first cycles. The caller's next residual checks them."""
         self._prepare(weights, False)
         self._counts.solves += X.shape[1]
         V = np.empty(X.shape, X.dtype, order="F")
@@ -185,14 +173,13 @@ class Iterative:
             V[:, [k]] = self._iterated(X[:, k : k + 1], tolerance, estimates[:, k : k + 1])
         return V
 
-    def _iterated(self, X: Array, tolerance: float, cycled: Array | None = None) -> Array:
+    def _iterated(self, x: Array, tolerance: float, cycled: Array | None = None) -> Array:
+        """One run of the Krylov method on one column, with a note of whether it was slow."""
         try:
-            V, iterations = self._krylov.solve(X, tolerance, cycled)
-        except Breakdown as failure:
-            self._counts.iterations += failure.iterations
-            raise
-        self._counts.iterations += iterations
-        if iterations > _SLOW * (2 - np.log10(tolerance)) * X.shape[1]:
+            V = self._krylov.solve(x, tolerance, cycled)
+        finally:
+            self._counts.iterations += self._krylov.iterations
+        if self._krylov.iterations > tuning.SLOW_ITERATIONS * (2 - np.log10(tolerance)):
             if self._krylov.give_up_smoother():
                 self._matrix = None  # so the next call prepares anew
             else:
@@ -207,3 +194,34 @@ class Iterative:
 
     def close(self) -> None:
         self._krylov.close()
+
+
+class Replicated:
+    """The first `copies` ranks each factor the whole matrix and solve for some of the columns.
+
+    On a 2D mesh of moderate size, one rank's solve takes a fraction of a distributed one's time.
+    """
+
+    def __init__(self, engine: Engine, layout: Layout, structure: Structure, copies: int) -> None:
+        self._ranks, self._copies = layout.ranks, copies
+        self._ends = np.cumsum(self._ranks.gather(layout.count))[:-1]
+        self._works = self._ranks.rank < copies
+        self._own = engine.factorization(Layout.of(Ranks(), layout.size), structure)
+
+    def factor(self, K: Any) -> None:
+        ranks = self._ranks
+        parts = ranks.exchange([K if rank < self._copies else None for rank in range(ranks.size)])
+        ranks.agree(lambda: self._own.factor(sp.vstack(parts, "csr")) if self._works else None)
+
+    def solve(self, X: Array, transposed: bool) -> Array:
+        ranks = self._ranks
+        parcels = np.array_split(X, self._copies, axis=1)
+        parcels += [X[:, :0]] * (ranks.size - self._copies)
+        mine = np.hstack([part.T for part in ranks.exchange(parcels)]).T
+        V = ranks.agree(lambda: self._own.solve(mine, transposed) if mine.size else mine)
+        return side_by_side(
+            *ranks.exchange([np.asfortranarray(v) for v in np.split(V, self._ends)])
+        )
+
+    def close(self) -> None:
+        self._own.close()

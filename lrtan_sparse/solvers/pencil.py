@@ -1,22 +1,21 @@
-"""The pencil sE − A of a first-order model, and what is known of its structure."""
+"""The pencil sE − A of a first-order model, and its matrix at one shift."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import ASSEMBLY_ROUNDING
-from lrtan_sparse.parallel.patterns import on_one_pattern
+from lrtan_sparse.parallel.patterns import on_one_pattern, with_values
 from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
+from lrtan_sparse.tuning import solvers as tuning
 
 MASS = complex(np.inf)  # the shift that stands for E itself
 
-_MILD = 0.25  # A's skew part over its symmetric part, which grows with the cell Péclet number
 _E, _A = 0, 1
 
 
@@ -39,9 +38,8 @@ class Pencil(Polynomial):
         shift: float = 0.0,
     ) -> None:
         E, A = on_one_pattern(E, A)
-        super().__init__(
-            engine, layout, [E, self._sum((-shift, 1.0), [E, A]) if shift else A], dual
-        )
+        A = self._sum((-shift, 1.0), [E, A]) if shift else A
+        super().__init__(engine, layout, [E, A], dual)
         self.is_linearisation = is_linearisation
         if is_linearisation:
             self.is_symmetric = False
@@ -57,13 +55,13 @@ class Pencil(Polynomial):
         return self.term(_E, X, transposed)
 
     def extended_A(self, X: Array) -> Array:
-        """A X for the smooth modes of a stiff model, where most digits cancel."""
+        """A X in long doubles, for the smooth modes of a stiff model, where most digits cancel."""
         product = self.extended_product(self.only(_A), X)
         return np.asfortranarray(product, complex if np.iscomplexobj(product) else float)
 
     def _sum(self, weights: Weights, terms: Sequence[Any]) -> Any:
         (e, a), (E, A) = weights, terms
-        return sp.csr_array((e * E.data + a * A.data, A.indices, A.indptr), A.shape)
+        return with_values(A, e * E.data + a * A.data)
 
     @cached_property
     def _transposed_terms(self) -> list[Any]:
@@ -92,10 +90,11 @@ class Pencil(Polynomial):
         x, sums = self.layout.random(1) - 0.5, self.row_sums(self.only(_A))
         plain, transposed = (self.A(x, side) / sums for side in (False, True))
         skew, symmetric = (self.layout.norms(plain + sign * transposed)[0] for sign in (-1, 1))
-        return bool(skew < _MILD * symmetric)
+        return bool(skew < tuning.MILD_SKEW * symmetric)
 
     @property
     def looks_definite(self) -> bool:
+        """Whether the model is like diffusion without any convection."""
         return self.is_symmetric and self.looks_elliptic
 
     @property
@@ -119,5 +118,60 @@ class Pencil(Polynomial):
             transposed = matrix.times(halves[1], True)[:, 0]
             for k in 0, 1:
                 gap = abs(matrix.times(halves[k])[1::2, 0] - transposed[k::2])
-                symmetric &= (gap <= ASSEMBLY_ROUNDING * sums[1::2]).all()
+                symmetric &= (gap <= tuning.ASSEMBLY_ROUNDING * sums[1::2]).all()
         return self.layout.ranks.all(symmetric)
+
+
+@dataclass(frozen=True)
+class ShiftedMatrix:
+    """K = sE − A, or its transpose. Multigrid works on the real matrix P = rate·E − A."""
+
+    pencil: Polynomial
+    shift: complex  # a real number where it is real
+    transposed: bool
+
+    @property
+    def rate(self) -> float:
+        return abs(self.shift.real) + abs(self.shift.imag)
+
+    @property
+    def is_real(self) -> bool:
+        return self.pencil.is_real and not self.shift.imag
+
+    @property
+    def _side(self) -> bool:
+        return self.pencil.stored_side(self.transposed)
+
+    def is_served_by(self, other: "ShiftedMatrix | None") -> bool:
+        """Whether a preconditioner that was set up for the other matrix suits this one too."""
+        if other is None or other._side != self._side:
+            return False
+        return other.rate / tuning.REUSE_WITHIN <= self.rate <= other.rate * tuning.REUSE_WITHIN
+
+    def rows(self) -> Any:
+        """This rank's rows of K."""
+        return self.pencil.combination((self.shift, -1.0), self._side)
+
+    def real_rows(self, weights: Weights | None = None) -> Any:
+        """This rank's rows of P, or of the real part of another combination of E and A."""
+        rows = self.pencil.combination(weights or (self.rate, -1.0), self._side)
+        return rows.real if np.iscomplexobj(rows.data) else rows
+
+    def times(self, X: Array) -> Array:
+        """K X for a complex block."""
+        product = self.pencil.term(0, X, self.transposed)
+        product *= self.shift
+        product -= self.pencil.term(1, X, self.transposed)
+        return product
+
+    def imaginary_times(self, X: Array) -> Array:
+        """(Im K) X for a real block."""
+        if self.pencil.is_real:
+            return self.shift.imag * self.pencil.term(0, X, self.transposed)
+        return self.times(X + 0j).imag
+
+    def imaginary_trace(self) -> float:
+        """The imaginary part of K's trace. Collective."""
+        layout = self.pencil.layout
+        E, A = (M.diagonal(layout.first).sum() for M in self.pencil.terms)
+        return float(layout.ranks.sum(np.imag(self.shift * E - A)))

@@ -9,9 +9,10 @@ import scipy.sparse as sp
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import ASSEMBLY_ROUNDING, looked_up, transposed_rows
-from lrtan_sparse.parallel.patterns import without_zeros
+from lrtan_sparse.parallel.exchange import looked_up, transposed_rows
+from lrtan_sparse.parallel.patterns import row_sums, with_values, without_zeros
 from lrtan_sparse.solvers.backend import Engine
+from lrtan_sparse.tuning import solvers as tuning
 
 # A factor for each term, as a real number where it is real.
 Weights = tuple[complex, ...]
@@ -31,13 +32,13 @@ class Polynomial:
         self.terms = list(terms)  # this rank's rows as they were given
         self._matrices = [engine.matrix(layout, without_zeros(M)) for M in terms]
         self.is_real = not any(np.iscomplexobj(M.data) for M in terms)
-        self._row_sums = [_absolute(M) @ np.ones(layout.size) for M in terms]
+        self._row_sums = [row_sums(M) for M in terms]
         self.symmetric_terms = [self._is_symmetric(k) for k in range(len(terms))]
         self.is_symmetric = all(self.symmetric_terms)
         self.solves_symmetric = self.is_symmetric  # whether the matrices that get factored are
 
     def weights(self, s: complex) -> Weights:
-        """Those that give the polynomial's value at s."""
+        """The factors of the terms that give the polynomial's value at s."""
         raise NotImplementedError
 
     @property
@@ -57,7 +58,7 @@ class Polynomial:
 
     @cached_property
     def mean_rate(self) -> float:
-        """The same from the ratios of the diagonals, which no scaling of the unknowns changes."""
+        """A unit of frequency from the ratios of the diagonals, which no scaling changes."""
         mass, stiffness = (abs(self.terms[k].diagonal(self.layout.first)) for k in (0, -1))
         logs = np.log(stiffness[both := (mass > 0) & (stiffness > 0)]) - np.log(mass[both])
         total, count = self.layout.ranks.sum([logs.sum(), len(logs)])
@@ -69,6 +70,7 @@ class Polynomial:
         return self.row_sums(self.only(0))
 
     def only(self, term: int) -> Weights:
+        """The weights that pick out one term."""
         return tuple(float(k == term) for k in range(len(self.terms)))
 
     def stored_side(self, transposed: bool) -> bool:
@@ -76,6 +78,7 @@ class Polynomial:
         return transposed != self.dual and not self.is_symmetric
 
     def term(self, k: int, X: Array, transposed: bool = False) -> Array:
+        """The k-th term times X."""
         return self._matrices[k].times(X, self.stored_side(transposed))
 
     def residual(self, weights: Weights, X: Array, V: Array, transposed: bool) -> Array:
@@ -94,9 +97,8 @@ class Polynomial:
 
     def _sum(self, weights: Weights, terms: Sequence[Any]) -> Any:
         first, *others = (weight * M for weight, M in zip(weights, terms, strict=True) if weight)
-        return sum(others, first).astype(
-            np.result_type(*weights, *(M.dtype for M in terms)), copy=False
-        )
+        dtype = np.result_type(*weights, *(M.dtype for M in terms))
+        return sum(others, first).astype(dtype, copy=False)
 
     def extended_product(self, weights: Weights, X: Array, transposed: bool = False) -> Array:
         """A combination times X in long doubles, for products in which most digits cancel."""
@@ -126,8 +128,8 @@ class Polynomial:
 
     def absolute(self, weights: Weights, X: Array, transposed: bool = False) -> Array:
         """Σ |weight| |term| |X|, the scale of the rounding in a combination times X."""
-        rows = self._sum(tuple(map(abs, weights)), list(map(_absolute, self.terms)))
-        matrix = self.engine.matrix(self.layout, rows)
+        moduli = [with_values(M, abs(M.data)) for M in self.terms]
+        matrix = self.engine.matrix(self.layout, self._sum(tuple(map(abs, weights)), moduli))
         Y = matrix.times(abs(X), self.stored_side(transposed))
         matrix.close()
         return Y
@@ -135,9 +137,7 @@ class Polynomial:
     def row_sums(self, weights: Weights, transposed: bool = False) -> Array:
         """The row sums of Σ |weight| |term|, as a column."""
         sums = self._column_sums if self.stored_side(transposed) else self._row_sums
-        return np.sum([abs(weight) * x for weight, x in zip(weights, sums, strict=True)], 0)[
-            :, None
-        ]
+        return np.sum([abs(w) * x for w, x in zip(weights, sums, strict=True)], 0)[:, None]
 
     @cached_property
     def _column_sums(self) -> list[Array]:
@@ -147,7 +147,7 @@ class Polynomial:
     def _is_symmetric(self, k: int) -> bool:
         x = self.layout.random(1)
         gap = abs(self._matrices[k].times(x) - self._matrices[k].times(x, True))[:, 0]
-        return self.layout.ranks.all((gap <= ASSEMBLY_ROUNDING * self._row_sums[k]).all())
+        return self.layout.ranks.all((gap <= tuning.ASSEMBLY_ROUNDING * self._row_sums[k]).all())
 
     def close(self) -> None:
         for matrix in self._matrices:
@@ -164,10 +164,6 @@ class Quadratic(Polynomial):
     def weights(self, s: complex) -> Weights:
         s = (s if s.imag else s.real) + self.shift
         return s * s, s, 1.0
-
-
-def _absolute(M: Any) -> Any:
-    return sp.csr_array((abs(M.data), M.indices, M.indptr), M.shape)
 
 
 def _extended(X: Array) -> Array:

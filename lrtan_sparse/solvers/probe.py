@@ -14,7 +14,7 @@ _SOLVERS = "mumps", "superlu_dist", "suitesparse", "cholmod", "umfpack", "hypre"
 
 
 def partitioners() -> list[str]:
-    """Those of PETSc's that work. Debian's build with 64-bit indices has a 32-bit PT-Scotch."""
+    """PETSc's partitioners that work. Debian's 64-bit build has a 32-bit PT-Scotch."""
     from petsc4py import PETSc
 
     found = list(filter(PETSc.Sys.hasExternalPackage, ("parmetis", "ptscotch")))
@@ -59,6 +59,7 @@ STEPS: dict[str, Callable[[], dict[str, Any]]] = {
 
 
 def _outcome(name: str) -> dict[str, Any]:
+    """The facts about a binding, why it is broken, or nothing if it is not installed."""
     try:
         return STEPS[name]()
     except Exception as error:

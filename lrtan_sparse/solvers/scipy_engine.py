@@ -1,29 +1,20 @@
 """The engine for one process without PETSc: SuperLU, PyAMG and ARPACK."""
 
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
+from numpy.linalg import norm
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.parallel.memory import free_memory
-from lrtan_sparse.solvers.amg import pyamg_cycle
-from lrtan_sparse.solvers.arnoldi import arnoldi
-from lrtan_sparse.solvers.backend import (
-    MOST_ITERATIONS,
-    RESTARTS,
-    Breakdown,
-    Operator,
-    OutOfMemory,
-    Structure,
-    basis_size,
-)
-from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
-
-_ZERO_PIVOT = "Factor is exactly singular"  # SciPy passes on no error code, only this message
+from lrtan_sparse.parallel.patterns import row_sums
+from lrtan_sparse.solvers.arnoldi import arnoldi, basis_size
+from lrtan_sparse.solvers.backend import Breakdown, Engine, Operator, Structure
+from lrtan_sparse.solvers.pencil import ShiftedMatrix
+from lrtan_sparse.tuning import solvers as tuning
 
 
 class ScipyMatrix:
@@ -38,7 +29,7 @@ class ScipyMatrix:
 
 
 class SuperLu:
-    """SciPy's interface cannot keep an analysis, so each matrix is ordered afresh."""
+    """SuperLU's factors. SciPy cannot keep an analysis, so each matrix is ordered afresh."""
 
     def __init__(self, structure: Structure) -> None:
         self._predicted_bytes = structure.factor_bytes
@@ -51,20 +42,20 @@ class SuperLu:
         # complex matrix for a real one of twice the size, so only a clear excess is refused.
         needed = self._predicted_bytes / (2 if self._is_real else 4)
         if needed > (free := free_memory()):
-            raise OutOfMemory(
+            raise Breakdown(
                 f"The factors would need about {needed / 1e9:.2g} GB, but only "
                 f"{free / 1e9:.2g} GB are free. Use the PETSc engine, whose MUMPS needs less, can "
-                "use more ranks on more nodes, and has out-of-core and low-rank options."
+                "use more ranks on more nodes, and has out-of-core and low-rank options.",
+                out_of_memory=True,
             )
         # SciPy has SuperLU pivot by the entries as they are, so the equations get one size here.
-        sums = abs(K) @ np.ones(K.shape[1])
-        self._scale = np.ldexp(1.0, -np.frexp(sums)[1].clip(-1000))[:, None]
-        try:
-            # The ordering for symmetric patterns makes less fill, but on a refined mesh it can
-            # take minutes to find.
-            self._lu = spla.splu(sp.csc_array(K.multiply(self._scale)))
-        except RuntimeError as error:
-            raise Breakdown(f"SuperLU: {error}", singular=str(error) == _ZERO_PIVOT) from None
+        self._scale = np.ldexp(1.0, -np.frexp(row_sums(K))[1].clip(-1000))[:, None]
+        K = sp.csc_array(K.multiply(self._scale))
+        self._lu, failure = _lu(K)
+        if self._lu is None:
+            # SciPy passes on no error code. The cause was a zero pivot if a tiny change cures it.
+            changed = K + tuning.TINY_PIVOT * sp.eye_array(K.shape[0], format="csc")
+            raise Breakdown(f"SuperLU: {failure}", singular=_lu(changed)[0] is not None)
 
     def solve(self, X: Array, transposed: bool) -> Array:
         scalar = float if self._is_real else complex
@@ -76,11 +67,22 @@ class SuperLu:
         self._lu = None
 
 
+def _lu(K: Any) -> tuple[Any, str]:
+    """SuperLU's factors, or None and its reason."""
+    try:  # its ordering for symmetric patterns makes less fill, but can take minutes to find
+        return spla.splu(K), ""
+    except RuntimeError as error:
+        return None, str(error)
+
+
 class ScipyKrylov:
+    """SciPy's CG or GMRES, preconditioned by PyAMG."""
+
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._K: Any = None
         self._cycle: Any = None
+        self.iterations = 0
         self._coarsened: ShiftedMatrix | None = None
 
     def prepare(self, K: ShiftedMatrix) -> bool:
@@ -92,36 +94,33 @@ class ScipyKrylov:
     def cycle(self, X: Array) -> Array:
         return np.array([self._cycle(x) for x in np.ascontiguousarray(X.T)]).T
 
-    def solve(self, X: Array, tolerance: float, cycled: Array | None = None) -> tuple[Array, int]:
-        K, iterations = self._K, 0
-
-        def cycle(x: Array) -> Array:
-            nonlocal iterations
-            iterations += 1
-            if not np.isfinite(y := self._cycle(x)).all():
-                raise Breakdown("multigrid gave values that are not finite", iterations=iterations)
-            return y
-
-        def column(b: Array) -> Array:
-            if self._structure.suits_cg and np.isrealobj(K.data):
-                M = spla.LinearOperator(K.shape, cycle, dtype=K.dtype)
-                x, failed = spla.cg(K, b, rtol=tolerance, maxiter=MOST_ITERATIONS, M=M)
-            else:  # preconditioned from the right, so that the residual is the true one
-                KM = spla.LinearOperator(K.shape, lambda x: K @ cycle(x), dtype=K.dtype)
-                x, failed = spla.gmres(
-                    KM, b, rtol=tolerance, restart=30, maxiter=MOST_ITERATIONS // 30
-                )
-                x = cycle(x)
-            # GMRES also fails where only rounding is left, which the caller's check allows for.
-            if failed and not np.linalg.norm(b - K @ x) < max(tolerance, 1e-6) * np.linalg.norm(b):
-                raise Breakdown(
-                    f"no convergence within {MOST_ITERATIONS} iterations", iterations=iterations
-                )
-            return x
-
+    def solve(self, x: Array, tolerance: float, cycled: Array | None = None) -> Array:
+        self.iterations = 0
         with np.errstate(all="ignore"):
-            V = in_scalars(K.dtype, lambda Y: np.array([column(b) for b in Y.T]).T, X)
-        return V, iterations
+            return in_scalars(
+                self._K.dtype, lambda X: np.array([self._solved(b, tolerance) for b in X.T]).T, x
+            )
+
+    def _solved(self, b: Array, tolerance: float) -> Array:
+        """K⁻¹ b for a vector of K's own type."""
+        K, cycle, most = self._K, self._counted_cycle, tuning.MOST_ITERATIONS
+        if self._structure.symmetric and self._structure.definite and np.isrealobj(K.data):
+            M = spla.LinearOperator(K.shape, cycle, dtype=K.dtype)
+            x, failed = spla.cg(K, b, rtol=tolerance, maxiter=most, M=M)
+        else:  # preconditioned from the right, so that the residual is the true one
+            KM = spla.LinearOperator(K.shape, lambda x: K @ cycle(x), dtype=K.dtype)
+            restart = tuning.GMRES_RESTART
+            x, failed = spla.gmres(KM, b, rtol=tolerance, restart=restart, maxiter=most // restart)
+            x = cycle(x)
+        if failed and not norm(b - K @ x) < max(tolerance, tuning.STAGNATED) * norm(b):
+            raise Breakdown(f"no convergence within {most} iterations")
+        return x
+
+    def _counted_cycle(self, x: Array) -> Array:
+        self.iterations += 1
+        if not np.isfinite(y := self._cycle(x)).all():
+            raise Breakdown("multigrid gave values that are not finite")
+        return y
 
     def give_up_smoother(self) -> bool:
         return False
@@ -130,15 +129,9 @@ class ScipyKrylov:
         self._K = self._cycle = None
 
 
-class ScipyEngine:
+class ScipyEngine(Engine):
     name = "scipy"
-    pace = (4.0, 4.0)
-
-    def configured(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
-    def stage(self, name: str) -> AbstractContextManager[None]:
-        return nullcontext()
+    pace = tuning.SLOWDOWN["superlu"], tuning.SLOWDOWN["pyamg"]
 
     def matrix(self, layout: Layout, rows: Any) -> ScipyMatrix:
         return ScipyMatrix(rows)
@@ -149,28 +142,45 @@ class ScipyEngine:
     def iteration(self, layout: Layout, structure: Structure) -> ScipyKrylov:
         return ScipyKrylov(structure)
 
-    def partition(self, layout: Layout, pattern: Any) -> None:
-        return None
-
     def dominant(
         self, layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
     ) -> Array:
-        wrapped = spla.LinearOperator(
-            (layout.size, layout.size), lambda x: operator(x.reshape(-1, 1)), dtype=start.dtype
-        )
+        shape, size = (layout.size, layout.size), basis_size(count, tolerance)
+        A = spla.LinearOperator(shape, lambda x: operator(x.reshape(-1, 1)), dtype=start.dtype)
         try:
             return spla.eigs(
-                wrapped,
-                count,
-                v0=start[:, 0],
-                ncv=basis_size(count, tolerance),
-                tol=tolerance,
-                maxiter=RESTARTS,
+                A, count, v0=start[:, 0], ncv=size, tol=tolerance, maxiter=tuning.EIGEN_RESTARTS
             )[1]
         except spla.ArpackNoConvergence as partial:
             return partial.eigenvectors
         except spla.ArpackError:
             return arnoldi(layout, operator, start, count, tolerance)
 
-    def versions(self) -> dict[str, str]:
-        return {}
+
+def pyamg_cycle(P: Any, is_hard: bool) -> Operator:
+    """One V-cycle of classical multigrid for a real square matrix, applied to one vector."""
+    import pyamg  # slow to import, and seldom needed
+
+    if P.shape[0] == 0:
+        return lambda x: x
+    P = sp.csr_array((P.data, P.indices.astype(np.int32), P.indptr.astype(np.int32)), P.shape)
+    try:
+        with np.errstate(all="ignore"):
+            levels = pyamg.ruge_stuben_solver(
+                P.copy(),
+                strength=("classical", {"theta": tuning.PYAMG_STRENGTH, "norm": "min"}),
+                CF=("RS", {"second_pass": is_hard}),
+                presmoother=("gauss_seidel", {"sweep": "forward", "iterations": 1 + is_hard}),
+                postsmoother=("gauss_seidel", {"sweep": "backward", "iterations": 1 + is_hard}),
+                max_coarse=tuning.PYAMG_COARSEST,
+                coarse_solver=("gauss_seidel", {"sweep": "symmetric", "iterations": 1}),
+            )
+        # Coarsening stops early where the mass term dominates, and then smoothing is enough.
+        if levels.levels[-1].A.shape[0] <= tuning.PYAMG_COARSEST:
+            levels.coarse_solver = pyamg.coarse_grid_solver("pinv")
+    except (ValueError, np.linalg.LinAlgError) as error:
+        raise Breakdown(f"PyAMG: {error}") from None
+    cycle = levels.aspreconditioner().matvec
+    return lambda x: (
+        cycle(x.real.copy()) + 1j * cycle(x.imag.copy()) if np.iscomplexobj(x) else cycle(x)
+    )

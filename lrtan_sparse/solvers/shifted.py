@@ -8,14 +8,16 @@ import numpy as np
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
-from lrtan_sparse.solvers.backend import Breakdown, OutOfMemory, Structure
+from lrtan_sparse.solvers.backend import Breakdown, Structure
 from lrtan_sparse.solvers.costs import Cost, CostModel
-from lrtan_sparse.solvers.methods import TIGHTEST, Counts, Direct, Iterative
+from lrtan_sparse.solvers.linearisation import BlockElimination
+from lrtan_sparse.solvers.methods import Counts, Direct, Iterative, Replicated
 from lrtan_sparse.solvers.pencil import MASS
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.strategy import Choice
+from lrtan_sparse.tuning.solvers import INVERTIBLE, SINGULAR, SINGULAR_RESIDUAL, TIGHTEST
 
-SINGULAR = 1e14  # a matrix of this condition is singular as far as its entries can tell
+Method = Direct | Iterative
 
 
 class ShiftError(SolverError):
@@ -27,6 +29,8 @@ class ShiftError(SolverError):
 
 
 class SingularPencil(InputError):
+    """The model's matrix is singular at every shift."""
+
     def __init__(self, *_: object) -> None:
         super().__init__(
             "sE − A is singular for every s, so the model has no response. An unknown may occur "
@@ -35,19 +39,19 @@ class SingularPencil(InputError):
 
 
 class ShiftedSolver:
-    """Collective. Real and complex matrices each have their own choice, under True and False.
+    """Solves with a matrix polynomial at any shift. Every method is collective.
 
-    They also have their own factors, but share one iterative solver, which is kept under None.
+    Real and complex matrices each have their own choice and factors, under the keys True and
+    False. They share one iterative solver, under None.
     """
 
     def __init__(self, pencil: Polynomial, model: CostModel, choices: dict[bool, Choice]) -> None:
         self.pencil, self.model, self.choices = pencil, model, dict(choices)
         self.counts = Counts()
         self.notes: list[str] = []
-        self._definite = pencil.looks_elliptic or (
-            pencil.is_linearisation and pencil.solves_symmetric
-        )
-        self._methods: dict[bool | None, Direct | Iterative] = {}
+        is_structure = pencil.is_linearisation and pencil.solves_symmetric
+        self._definite = pencil.looks_elliptic or is_structure
+        self._methods: dict[bool | None, Method] = {}
 
     @property
     def plan(self) -> str:
@@ -60,15 +64,14 @@ class ShiftedSolver:
     @property
     def needs_refinement(self) -> bool:
         """Whether the latest direct solves found the model too stiff for plain products."""
-        return any(
-            isinstance(one, Direct) and one.needs_refinement for one in self._methods.values()
-        )
+        methods = self._methods.values()
+        return any(isinstance(one, Direct) and one.needs_refinement for one in methods)
 
     def is_iterative(self, shift: complex) -> bool:
         return self.choices[self._is_real(shift)].iterative
 
     def cost(self, shift: complex) -> Cost:
-        """The same for any engine and number of ranks, so that they all get the same shifts."""
+        """The predicted cost. Engine and ranks do not change it, so all get the same shifts."""
         predict = self.model.multigrid if self.is_iterative(shift) else self.model.direct
         return predict(self._is_real(shift))
 
@@ -80,44 +83,38 @@ class ShiftedSolver:
         An iterative solve stops at a relative residual of `tolerance`. With 0, a direct one is
         refined even where only its last digits are wrong.
         """
-        weights = self.pencil.weights(shift)
-        return self._checked(
-            shift, weights, lambda way: way.solve(weights, X, transposed, tolerance)
-        )
+        return self._checked(shift, lambda way, w: way.solve(w, X, transposed, tolerance))
 
     def precondition(self, shift: complex, X: Array, transposed: bool, undamped: bool) -> Array:
         """The same to a few digits. With `undamped`, a structure's matrix at jω is K − ω²M."""
-        weights = self.pencil.weights(shift)
-        if undamped:
-            weights = tuple(weight.real for weight in weights)
-        return self._checked(shift, weights, lambda way: way.precondition(weights, X, transposed))
+        return self._checked(shift, lambda way, w: way.precondition(w, X, transposed), undamped)
 
     def estimate(self, shift: complex, X: Array) -> Array:
         """The solution for a real shift, or what one cycle of multigrid makes of it."""
-        weights = self.pencil.weights(shift)
-        return self._checked(shift, weights, lambda way: way.estimate(weights, X, False))
+        return self._checked(shift, lambda way, w: way.estimate(w, X, False))
 
     def improve(self, shift: complex, X: Array, estimates: Array, tolerances: Array) -> Array:
-        """From there to solutions with these relative errors in the energy norm."""
-        weights = self.pencil.weights(shift)
-        return self._checked(
-            shift, weights, lambda way: way.improve(weights, X, estimates, tolerances)
-        )
+        """Turn such estimates into solutions with these relative errors in the energy norm."""
+        return self._checked(shift, lambda way, w: way.improve(w, X, estimates, tolerances))
 
     def _checked(
-        self, shift: complex, weights: Weights, solve: Callable[[Direct | Iterative], Array]
+        self, shift: complex, solve: Callable[[Method, Weights], Array], undamped: bool = False
     ) -> Array:
+        """Run a solve. Where a method fails or is slow, a sturdier one takes over for good."""
+        weights = self.pencil.weights(shift)
+        if undamped:
+            weights = tuple(weight.real for weight in weights)
         is_real = self.pencil.is_real and not any(weight.imag for weight in weights)
         if shift == MASS and self.choices[is_real].iterative:
             self._fall_back(is_real, shift, Breakdown("E is no mass matrix"))
         while True:
             before = self.counts.iterations
             try:
-                V = solve(self._method(is_real))
+                V = solve(self._method(is_real), weights)
                 break
             except Breakdown as reason:
                 self._methods.pop(self._place(is_real)).close()
-                if isinstance(reason, OutOfMemory):
+                if reason.out_of_memory:
                     raise ShiftError(str(reason)) from None
                 if shift != MASS and self._strengthen(is_real):
                     continue
@@ -172,18 +169,18 @@ class ShiftedSolver:
         columns = pencil.row_sums(weights, True)  # collective, so no rank may skip it
         if not layout.ranks.all(scale.all() and columns.all()):
             return True
+        tolerance = SINGULAR_RESIDUAL / np.sqrt(layout.size)
         # Two steps towards the spectral radius of |K⁻¹||K|, which is blind to all units.
         for _ in range(2):
             try:
-                # A singular system leaves at least 1/√n of a random right-hand side.
-                x = self.solve(shift, scale * layout.random(1), False, 1e-2 / np.sqrt(layout.size))
+                x = self.solve(shift, scale * layout.random(1), False, tolerance)
             except ShiftError as error:
                 if error.singular:
                     return True
                 raise
             if layout.peaks(x / size)[0] < SINGULAR:
                 return False
-            size = np.maximum(abs(x), np.finfo(float).tiny ** 0.25 * layout.peaks(x))
+            size = np.maximum(abs(x), INVERTIBLE * layout.peaks(x))
             scale = pencil.absolute(weights, size)
         return True
 
@@ -193,7 +190,7 @@ class ShiftedSolver:
             self._methods.popitem()[1].close()
 
     def release_factors(self) -> None:
-        """Multigrid stays, since it is small and serves all shifts."""
+        """Free the factors. Multigrid stays, since it is small and serves all shifts."""
         for is_real in True, False:
             if is_real in self._methods:
                 self._methods.pop(is_real).close()
@@ -204,19 +201,24 @@ class ShiftedSolver:
     def _place(self, is_real: bool) -> bool | None:
         return None if self.choices[is_real].iterative else is_real
 
-    def _method(self, is_real: bool) -> Direct | Iterative:
+    def _method(self, is_real: bool) -> Method:
+        """The solver for real or for complex matrices, which is made on first use."""
         if (place := self._place(is_real)) not in self._methods:
-            pencil, choice = self.pencil, self.choices[is_real]
-            structure = Structure(
-                pencil.solves_symmetric,
-                self._definite and (is_real or choice.iterative),
-                self.model.three_dimensional,
-                self.model.factor_bytes(is_real),
-                choice.is_hard,
-            )
-            self._methods[place] = (
-                Iterative(pencil, structure, self.counts)
-                if choice.iterative
-                else Direct(pencil, structure, self.counts, choice.copies)
-            )
+            self._methods[place] = self._new_method(is_real)
         return self._methods[place]
+
+    def _new_method(self, is_real: bool) -> Method:
+        pencil, model, choice = self.pencil, self.model, self.choices[is_real]
+        definite = self._definite and (is_real or choice.iterative)
+        needed = model.factor_bytes(is_real)
+        structure = Structure(
+            pencil.solves_symmetric, definite, model.three_dimensional, needed, choice.is_hard
+        )
+        if choice.iterative:
+            return Iterative(pencil, structure, self.counts)
+        engine, layout = pencil.engine, pencil.layout
+        if choice.copies:
+            return Direct(pencil, Replicated(engine, layout, structure, choice.copies), self.counts)
+        if pencil.is_linearisation:
+            return Direct(pencil, BlockElimination(engine, layout, structure), self.counts)
+        return Direct(pencil, engine.factorization(layout, structure), self.counts)

@@ -10,10 +10,9 @@ from lrtan_sparse.parallel.exchange import transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import warn
+from lrtan_sparse.tuning import solvers as tuning
 
 SIGN_OF_A = "In E x' = A x + B u, a stiffness K enters as A = −K."
-
-_MOSTLY = 0.25  # the most skew that a matrix may have, for its symmetric part to rule its poles
 
 
 class WrongSign(InputError, SolverError):
@@ -59,6 +58,7 @@ def poles_of_wrong_sign(local: LocalModel, layout: Layout) -> int:
 
 
 def _is_mostly_symmetric(M: Any, layout: Layout) -> bool:
+    """Whether the skew part is so small that the symmetric part rules the poles."""
     adjoint = transposed_rows(layout, M).conj()
     skew, symmetric = layout.ranks.sum([abs(M - adjoint).sum(), abs(M + adjoint).sum()])
-    return bool(skew <= _MOSTLY * symmetric)
+    return bool(skew <= tuning.MILD_SKEW * symmetric)

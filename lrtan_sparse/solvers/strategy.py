@@ -8,15 +8,14 @@ from lrtan_sparse.parallel.memory import memory_limit
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.solvers.costs import CostModel
 from lrtan_sparse.solvers.polynomial import Polynomial
-
-SMALL = 10_000  # unknowns: below this every solve is quick, and a direct one is the surest
-
-_USUAL_ITERATIONS = 25  # no solve takes more where multigrid works as well as predicted
-_SHARE_OF_MEMORY = 0.6  # that one factorisation may take
+from lrtan_sparse.tuning import solvers as tuning
+from lrtan_sparse.tuning.solvers import SMALL
 
 
 @dataclass(frozen=True)
 class Choice:
+    """How to solve with the real or with the complex matrices, and why."""
+
     iterative: bool
     factors_that_fit: int  # into the memory of all ranks together
     reason: str
@@ -32,7 +31,7 @@ class Choice:
 def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> dict[bool, Choice]:
     """The choice for real matrices, under True, and for complex ones. Collective."""
     ranks = pencil.layout.ranks
-    memory = _SHARE_OF_MEMORY * ranks.size * _memory_per_rank(ranks)
+    memory = tuning.SHARE_OF_MEMORY * ranks.size * _memory_per_rank(ranks)
     elliptic = pencil.looks_elliptic
     if method == "iterative" and (pencil.is_linearisation or pencil.degree == 2):
         raise InputError(
@@ -57,7 +56,7 @@ def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> d
         )
         copies, ratio = (copies, replicated) if replicated < shared and is_real else (0, shared)
         reason = f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
-        return Choice(ratio > 1, fits, reason, _USUAL_ITERATIONS * ratio, copies)
+        return Choice(ratio > 1, fits, reason, tuning.USUAL_ITERATIONS * ratio, copies)
 
     return {is_real: choice(is_real) for is_real in (True, False)}
 
@@ -67,17 +66,19 @@ def _direct_over_iterative(
 ) -> float:
     """The ratio of their times on a typical job: ADI for real shifts, and the rows for complex."""
     ranks, (direct_pace, multigrid_pace) = pencil.layout.ranks.size, pencil.engine.pace
-    shifts, calls, solves = (9, 70, 55 * columns) if is_real else (8, 8, 24)
-    direct = model.direct(is_real)
-    if copies:
-        direct_time = direct.of(shifts, solves / copies)
-    else:
-        direct_time = direct.of(shifts, solves) / ranks**0.5
+    shifts, calls, solves = tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SOLVES
+    if is_real:
+        shifts, calls, solves = tuning.ADI_SHIFTS, tuning.ADI_STEPS, tuning.ADI_SOLVES * columns
+    direct_time = model.direct(is_real).of(shifts, solves / (copies or 1))
+    if not copies:
+        direct_time /= ranks**tuning.DIRECT_SCALING
     if (ranks > 1 and not copies) or not (is_real and pencil.is_symmetric):
-        direct_time += calls * model.mumps_call()
-    # ADI takes fewer steps where it can afford more shifts.
-    shifts, solves = (20, 45 * columns) if is_real else (shifts, solves)
-    iterative_time = (model.coarsening + model.multigrid(is_real).of(shifts, solves)) / ranks**0.8
+        direct_time += calls * tuning.MUMPS_CALL_TIME * model.size
+    if is_real:
+        shifts, solves = tuning.ITERATIVE_ADI_SHIFTS, tuning.ITERATIVE_ADI_SOLVES * columns
+    iterative_time = tuning.COARSENING_TIME * model.multigrid_entries
+    iterative_time += model.multigrid(is_real).of(shifts, solves)
+    iterative_time /= ranks**tuning.MULTIGRID_SCALING
     return direct_time * direct_pace / (iterative_time * multigrid_pace)
 
 

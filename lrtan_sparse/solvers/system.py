@@ -17,11 +17,11 @@ from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.costs import CostModel
 from lrtan_sparse.solvers.eigen import MassInverse, mass_inverse
 from lrtan_sparse.solvers.linearisation import first_order, stacked
-from lrtan_sparse.solvers.methods import TIGHTEST
 from lrtan_sparse.solvers.pencil import Pencil
 from lrtan_sparse.solvers.polynomial import Polynomial, Quadratic
 from lrtan_sparse.solvers.shifted import ShiftedSolver
-from lrtan_sparse.solvers.strategy import SMALL, choose
+from lrtan_sparse.solvers.strategy import choose
+from lrtan_sparse.tuning.solvers import SMALL, TIGHTEST
 
 
 @dataclass(frozen=True, eq=False)

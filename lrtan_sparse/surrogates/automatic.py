@@ -9,12 +9,12 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.settings import ReductionSettings
-from lrtan_sparse.solvers.methods import CORRECTION
 from lrtan_sparse.surrogates.adi.projected import ProjectedAdi
 from lrtan_sparse.surrogates.adi.surrogate import AdiSurrogate
 from lrtan_sparse.surrogates.dense import DenseSurrogate, TooStiff
 from lrtan_sparse.surrogates.surrogate import Checks, ExactRows, Snapshot, Surrogate, Unsuitable
 from lrtan_sparse.transforms.algebraic import Dynamics
+from lrtan_sparse.tuning.solvers import CORRECTION
 
 # Up to these sizes a Schur form takes less time than ADI, which is quickest on real spectra.
 _DENSE_FOR_DIFFUSION = 300

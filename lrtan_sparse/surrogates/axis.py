@@ -15,10 +15,11 @@ from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.progress import counted, log
 from lrtan_sparse.solvers.cluster import cluster_of
 from lrtan_sparse.solvers.deflated import DeflatedSolver, Deflation
-from lrtan_sparse.solvers.shifted import SINGULAR, ShiftError, SingularPencil
+from lrtan_sparse.solvers.shifted import ShiftError, SingularPencil
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.spectrum import UNDAMPED, PoleOnAxis, Spectrum
 from lrtan_sparse.surrogates.surrogate import Checks, ExactRows, Snapshot, Surrogate
+from lrtan_sparse.tuning.solvers import SINGULAR
 
 # Distances of the shift from 0, over the pencil's rate. Rounding scatters an m-fold pole by the
 # m-th root of the precision, so these suit simple, double and triple poles.

@@ -8,9 +8,9 @@ from lrtan_sparse.dense.lyapunov import sylvester
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
 from lrtan_sparse.model import Array
 from lrtan_sparse.solvers.deflated import DeflatedSolver
-from lrtan_sparse.solvers.methods import TIGHTEST
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.transforms.algebraic import Dynamics, Projector
+from lrtan_sparse.tuning.solvers import TIGHTEST
 
 # Spans of the poles. A Schur form moves each pole by the rounding of the fastest one.
 _STIFF, STIFFEST = 1e4, 1e12

@@ -12,7 +12,7 @@ from lrtan_sparse.parallel.patterns import index_type
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Engine
-from lrtan_sparse.solvers.strategy import SMALL
+from lrtan_sparse.tuning.solvers import SMALL
 
 
 class Partition:

@@ -3,7 +3,6 @@
 import ctypes
 from typing import Any
 
-import numpy as np
 from petsc4py import PETSc
 
 from lrtan_sparse.errors import InputError
@@ -11,21 +10,22 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import transposed_rows
 from lrtan_sparse.parallel.memory import free_memory
-from lrtan_sparse.solvers.backend import Breakdown, Operator, OutOfMemory, Structure
+from lrtan_sparse.solvers.backend import Breakdown, Operator, Structure
 from lrtan_sparse.solvers.petsc import mumps
-from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
-from lrtan_sparse.solvers.petsc.options import options_set
+from lrtan_sparse.solvers.petsc.matrix import (
+    COMPLEX_BUILD,
+    created,
+    reason_of,
+    refilled,
+)
+from lrtan_sparse.solvers.petsc.options import DIRECT, options_set
+from lrtan_sparse.tuning import solvers as tuning
 
-PREFIX = "lrtan_direct_"
-
-# Where CHOLMOD's fronts are this small, it is faster without BLAS, above all in the solves.
 _DEFAULTS: dict[str, object] = {
-    f"{PREFIX}mat_cholmod_supernodal_switch": 120,
-    f"{PREFIX}mat_cholmod_print": 0,  # a matrix that is not definite is handled, and no news
+    f"{DIRECT}mat_cholmod_supernodal_switch": tuning.SUPERNODAL_FROM,
+    f"{DIRECT}mat_cholmod_print": 0,  # a matrix that is not definite is handled, and no news
 }
-_WITHOUT_BLAS = 100_000  # unknowns of a 2D mesh, up to which PETSc's own LU keeps up
 _PC_ZERO_PIVOTS, _PC_OUT_OF_MEMORY = {1, 2}, 3  # PCFailedReason
-_PREDICTION_OFF_BY = 8  # the most that factors exceed their predicted size, on irregular meshes
 # KSP.matSolveTranspose exists from 3.19 on, but refuses an LU until there is PCMatApplyTranspose.
 _SOLVES_TRANSPOSED_BLOCKS = PETSc.Sys.getVersion() >= (3, 24)
 
@@ -44,7 +44,7 @@ def _choice(structure: Structure, layout: Layout) -> tuple[str, str]:
     easy = alone and structure.definite and not structure.three_dimensional
     table = [
         ("cholesky", "cholmod", easy and structure.symmetric),
-        ("lu", "petsc", easy and layout.size <= _WITHOUT_BLAS),
+        ("lu", "petsc", easy and layout.size <= tuning.PETSC_LU_UP_TO),
         (kind, "mumps", True),
         ("lu", "umfpack", alone),
         ("lu", "superlu_dist", not alone),
@@ -67,6 +67,8 @@ def _failed_reason(pc: Any) -> int:
 
 
 class PetscFactorization:
+    """An LU or Cholesky factorisation by the best package that this PETSc has."""
+
     def __init__(self, layout: Layout, structure: Structure) -> None:
         self._layout, self._structure = layout, structure
         self._choice = _choice(structure, layout)
@@ -78,14 +80,8 @@ class PetscFactorization:
         self._of_transpose = False  # and the factors are those of the side last asked for
 
     def factor(self, K: Any) -> None:
-        self._factor(transposed_rows(self._layout, K) if self._of_transpose else K)
-        self._K = K if self._package() == "superlu_dist" else None
-
-    def _factor(self, K: Any) -> None:
-        if self._matrix is None:
-            self._matrix = PetscMatrix(self._layout, K, varies=True)
-        else:
-            self._matrix.update(K)
+        rows = transposed_rows(self._layout, K) if self._of_transpose else K
+        self._matrix = refilled(self._matrix, self._layout, rows)
         try:
             failure = (self._refusal() if self._ksp is None else None) or self._factor_stored()
         except PETSc.Error as error:
@@ -93,28 +89,30 @@ class PetscFactorization:
         if failure:
             self.close()
             raise failure
+        self._K = K if self._package() == "superlu_dist" else None
 
-    def _refusal(self) -> OutOfMemory | None:
+    def _refusal(self) -> Breakdown | None:
         """Ask MUMPS's analysis before the first factorisation, unless there is plenty of room.
 
         An allocation that is too large often succeeds, and the job is killed minutes later.
         """
         ranks = self._layout.ranks
         free = min(ranks.gather(free_memory(ranks.on_this_node())))
-        if _PREDICTION_OFF_BY * self._structure.factor_bytes <= free * ranks.size:
+        if tuning.FILL_UNDERESTIMATE * self._structure.factor_bytes <= free * ranks.size:
             return None
         self._create()
         if self._package() != "mumps":
             return None
         # With 1 MB allowed, MUMPS stops after its analysis. PETSc has no call for that alone.
-        with options_set({f"{PREFIX}mat_mumps_icntl_23": 1}, override=True):
+        with options_set({f"{DIRECT}mat_mumps_icntl_23": 1}, override=True):
             self._ksp.setUp()
-        refusal = mumps.refusal(self._factors(), PREFIX, free)
+        refusal = mumps.refusal(self._factors(), free)
         self._ksp.destroy()
         self._ksp = None
         return refusal
 
     def _factor_stored(self) -> Breakdown | None:
+        """Factor, with more workspace for as long as MUMPS lacks it. Returns any failure."""
         while True:
             if self._ksp is None:
                 self._create()
@@ -124,12 +122,12 @@ class PetscFactorization:
                 self._ksp.setUp()
             if self._package() != "mumps" or not (margin := mumps.wider_margin(self._factors())):
                 return self._mumps_failure() or self._pc_failure()
-            self._workspace = {f"{PREFIX}mat_mumps_icntl_14": margin}
+            self._workspace = {f"{DIRECT}mat_mumps_icntl_14": margin}
             self._ksp.destroy()  # after an error, PETSc does not call this MUMPS instance again
             self._ksp = None
 
     def _mumps_failure(self) -> Breakdown | None:
-        return mumps.failure(self._factors(), PREFIX) if self._package() == "mumps" else None
+        return mumps.failure(self._factors()) if self._package() == "mumps" else None
 
     def _pc_failure(self) -> Breakdown | None:
         ranks, package = self._layout.ranks, self._package()
@@ -137,26 +135,27 @@ class PetscFactorization:
             return None
         reasons = set(ranks.gather(_failed_reason(self._ksp.getPC())))
         if _PC_OUT_OF_MEMORY in reasons:
-            return OutOfMemory(f"{package} ran out of memory. Use more ranks on more nodes.")
+            reason = f"{package} ran out of memory. Use more ranks on more nodes."
+            return Breakdown(reason, out_of_memory=True)
         if reasons & _PC_ZERO_PIVOTS:
             return Breakdown(f"{package} met a zero pivot", singular=True)
         return Breakdown(f"{package} failed with PCFailedReason {max(reasons)}")
 
     def _create(self) -> None:
+        """Make the KSP, with our defaults below the user's options."""
         kind, package = self._choice
         mat = self._matrix.mat
         mat.setOption(PETSc.Mat.Option.SYMMETRIC, self._structure.symmetric)
         if package == "cholmod" and COMPLEX_BUILD:  # which there wants a Hermitian matrix
             mat.setOption(PETSc.Mat.Option.HERMITIAN, True)
-        self._ksp = ksp = PETSc.KSP().create(communicator(self._layout))
-        ksp.setOptionsPrefix(PREFIX)
+        self._ksp = ksp = created(PETSc.KSP, DIRECT, self._layout)
         ksp.setOperators(mat)
         ksp.setType("preonly")
         pc = ksp.getPC()
         pc.setType(kind)
         pc.setFactorSolverType(package)
         if package == "petsc":  # whose test for a zero pivot is absolute by default
-            pc.setFactorPivot(zeropivot=np.finfo(float).tiny)
+            pc.setFactorPivot(zeropivot=tuning.TINY)
         with options_set(_DEFAULTS):
             ksp.setFromOptions()
         if self._package() == "mumps":
@@ -188,13 +187,11 @@ class PetscFactorization:
             raise failure or Breakdown(reason_of(error)) from None
 
     def _substitution(self, columns: int, transposed: bool) -> Operator:
+        """The solve with the factors, for all columns at once where the package can."""
         ksp, matrix = self._ksp, self._matrix
         # SuperLU_DIST keeps buffers of the first block's width, which later blocks need not have.
-        if (
-            columns > 1
-            and self._package() not in (None, "superlu_dist")
-            and ksp.getType() == "preonly"
-        ):
+        takes_blocks = self._package() not in (None, "superlu_dist") and ksp.getType() == "preonly"
+        if columns > 1 and takes_blocks:
             if not transposed:
                 return matrix.at_once(self._factors().matSolve)
             if _SOLVES_TRANSPOSED_BLOCKS:

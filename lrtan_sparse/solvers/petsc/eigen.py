@@ -12,23 +12,24 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.progress import log
-from lrtan_sparse.solvers.arnoldi import arnoldi
-from lrtan_sparse.solvers.backend import RESTARTS, Operator, basis_size
+from lrtan_sparse.solvers.arnoldi import basis_size
+from lrtan_sparse.solvers.backend import Operator
 from lrtan_sparse.solvers.petsc.matrix import (
     COMPLEX_BUILD,
     communicator,
+    created,
     interleaved,
     owned,
     paired,
     reason_of,
 )
-
-PREFIX = "lrtan_eigen_"
+from lrtan_sparse.solvers.petsc.options import EIGEN
+from lrtan_sparse.tuning import solvers as tuning
 
 
 @contextmanager
 def true_errors() -> Iterator[None]:
-    """slepc4py 3.26 raises a SystemError, with the real error as its cause."""
+    """Raise the real error, which slepc4py 3.26 wraps in a SystemError."""
     try:
         yield
     except SystemError as error:
@@ -51,48 +52,26 @@ class _Shell:
             y.zeroEntries()
 
 
-def dominant(
+def krylov_schur(
     layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
-) -> Array:
-    try:
-        return _krylov_schur(layout, operator, start, count, tolerance)
-    except _Failed as reason:
-        log.info("Eigenvalues: Arnoldi's method takes over from SLEPc, after %s", reason)
-    return arnoldi(layout, operator, start, count, tolerance)
-
-
-class _Failed(Exception):
-    """SLEPc itself, as where LAPACK cannot reorder a cluster of Ritz values. All ranks meet it."""
-
-
-def _krylov_schur(
-    layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
-) -> Array:
+) -> Array | None:
+    """As `Engine.dominant`, or None where SLEPc fails, as it can in a cluster of Ritz values."""
     if np.iscomplexobj(start) and not COMPLEX_BUILD:
         # As a real operator of twice the size it has each eigenvalue and its conjugate, and an
         # invariant subspace of that, read as complex vectors, spans one of the complex operator.
-        doubled = Layout.of(layout.ranks, 2 * layout.count)
-        return paired(
-            _krylov_schur(
-                doubled,
-                lambda X: interleaved(operator(paired(X))),
-                interleaved(start),
-                2 * count,
-                tolerance,
-            )
+        doubled, x = Layout.of(layout.ranks, 2 * layout.count), interleaved(start)
+        basis = krylov_schur(
+            doubled, lambda X: interleaved(operator(paired(X))), x, 2 * count, tolerance
         )
-    comm, sizes, shell = communicator(layout), (layout.count, layout.size), _Shell(operator)
-    with (
-        owned(PETSc.Mat().createPython((sizes, sizes), shell, comm)) as mat,
-        owned(SLEPc.EPS().create(comm)) as eps,
-    ):
-        mat.setUp()
-        eps.setOptionsPrefix(PREFIX)
+        return None if basis is None else paired(basis)
+    sizes, shell, basis = (layout.count, layout.size), _Shell(operator), None
+    with owned(PETSc.Mat()) as mat, owned(created(SLEPc.EPS, EIGEN, layout)) as eps:
+        mat.createPython((sizes, sizes), shell, communicator(layout)).setUp()
         eps.setOperators(mat)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
         eps.setDimensions(count, basis_size(count, tolerance))
-        eps.setTolerances(tolerance, RESTARTS)
+        eps.setTolerances(tolerance, tuning.EIGEN_RESTARTS)
         eps.setFromOptions()
         with owned(mat.createVecRight()) as vector:
             vector.setArray(start[:, 0])
@@ -102,15 +81,16 @@ def _krylov_schur(
                     eps.solve()
                     basis = None if shell.failure else _converged(eps, layout)
             except PETSc.Error as error:
-                basis, reason = None, reason_of(error)
+                reason = reason_of(error)
     if shell.failure:
         raise shell.failure
     if basis is None:
-        raise _Failed(reason)
+        log.info("Eigenvalues: Arnoldi's method takes over from SLEPc, after %s", reason)
     return basis
 
 
 def _converged(eps: Any, layout: Layout) -> Array:
+    """A basis of the invariant subspace that SLEPc has found."""
     found = eps.getConverged()
     basis = np.zeros((layout.count, found), PETSc.ScalarType, order="F")
     for k, vector in enumerate(eps.getInvariantSubspace() if found else []):

@@ -1,60 +1,66 @@
-"""The PETSc back end."""
+"""The PETSc engine, and the check of the user's options for it."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
 import mpi4py
 import numpy as np
+import scipy.sparse as sp
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
+from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import warn
-from lrtan_sparse.solvers.backend import Operator, Structure
+from lrtan_sparse.solvers.arnoldi import arnoldi
+from lrtan_sparse.solvers.backend import Breakdown, Engine, Operator, Structure
+from lrtan_sparse.solvers.pencil import Pencil, ShiftedMatrix
 from lrtan_sparse.solvers.petsc import eigen, multigrid
+from lrtan_sparse.solvers.petsc import options as prefixes
 from lrtan_sparse.solvers.petsc.direct import PetscFactorization
 from lrtan_sparse.solvers.petsc.krylov import PetscKrylov
-from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, owned
+from lrtan_sparse.solvers.petsc.matrix import (
+    COMPLEX_BUILD,
+    PetscMatrix,
+    created,
+    owned,
+    reason_of,
+)
 from lrtan_sparse.solvers.petsc.options import option_names, options_set, was_read
-from lrtan_sparse.solvers.petsc.rehearsal import PARTITIONING_PREFIX, rehearse
 from lrtan_sparse.solvers.probe import partitioners
+from lrtan_sparse.tuning import solvers as tuning
 
 if PETSc.RealType(0).itemsize != 8:
     raise ImportError("this PETSc is not built for double precision")
 
-_MULTIGRID_PACE = {"hypre": 1.0, "gamg": 2.0, "pyamg": 4.0}
 
-
-class PetscEngine:
+class PetscEngine(Engine):
     name = "petsc"
 
     def __init__(self, preconditioner: str, options: Mapping[str, object], ranks: Ranks) -> None:
         self._ranks = ranks
         self._preconditioner, self._options = multigrid.available(preconditioner), options
         # Complex scalars double the work on real matrices, for both kinds of solver alike.
-        self.pace = (1.0, _MULTIGRID_PACE[self._preconditioner])
+        self.pace = (1.0, tuning.SLOWDOWN[self._preconditioner])
 
     @contextmanager
     def configured(self) -> Iterator[None]:
         with options_set(self._options, override=True):
-            rehearse(self, self._ranks)
+            _try_options(self, self._ranks)
         with options_set(self._options, override=True):  # anew, so that none counts as read
             yield
             read = self._ranks.gather(set(filter(was_read, self._options)))
         unread = [f"-{name}" for name in self._options if not any(name in some for some in read)]
         if unread and self._ranks.rank == 0:
-            warn(
-                "PETSc never read %s: misspelt, or meant for a solver that did not run",
-                ", ".join(unread),
-            )
+            names = ", ".join(unread)
+            warn("PETSc never read %s: misspelt, or meant for a solver that did not run", names)
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        with PETSc.Log.Stage(name):
-            yield
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        return PETSc.Log.Stage(name)
 
     def matrix(self, layout: Layout, rows: Any) -> PetscMatrix:
         return PetscMatrix(layout, rows)
@@ -68,19 +74,19 @@ class PetscEngine:
     def dominant(
         self, layout: Layout, operator: Operator, start: Array, count: int, tolerance: float
     ) -> Array:
-        return eigen.dominant(layout, operator, start, count, tolerance)
+        basis = eigen.krylov_schur(layout, operator, start, count, tolerance)
+        return arnoldi(layout, operator, start, count, tolerance) if basis is None else basis
 
     def partition(self, layout: Layout, pattern: Any) -> Array | None:
         packages = partitioners()
-        is_chosen = f"{PARTITIONING_PREFIX}mat_partitioning_type" in option_names()
+        is_chosen = f"{prefixes.PARTITIONING}mat_partitioning_type" in option_names()
         if not layout.ranks.all(layout.count and (packages or is_chosen)):
             return None
         matrix = PetscMatrix(layout, pattern.sign())
         with (
-            owned(PETSc.MatPartitioning().create(communicator(layout))) as partitioning,
+            owned(created(PETSc.MatPartitioning, prefixes.PARTITIONING, layout)) as partitioning,
             owned(PETSc.IS()) as owners,
         ):
-            partitioning.setOptionsPrefix(PARTITIONING_PREFIX)
             partitioning.setAdjacency(matrix.mat)
             if packages:
                 partitioning.setType(packages[0])
@@ -97,3 +103,66 @@ class PetscEngine:
             "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
             "mpi4py": mpi4py.__version__,
         }
+
+
+def _try_options(engine: Engine, ranks: Ranks) -> None:
+    """Set up each solver that has options on a tiny matrix, and raise InputError if one fails.
+
+    PETSc reads an option only when it makes the solver. By then a wrong value would look like a
+    breakdown, and be answered with another method or blamed on the model.
+    """
+    names = ranks.on_root(option_names)
+    if not any(name.startswith(prefixes.PARTITIONING) for name in names):
+        return
+    layout = Layout.of(ranks, tuning.COARSEST)  # enough for multigrid to make a second level
+    offsets, shape = [layout.first + k for k in (-1, 0, 1)], (layout.count, layout.size)
+    K = sp.diags_array([-1.0, 2.0, -1.0], offsets=offsets, shape=shape, format="csr")
+
+    def factor(structure: Structure) -> None:
+        with closing(engine.factorization(layout, structure)) as factors:
+            factors.factor(K)
+
+    def prepare(structure: Structure) -> None:
+        with (
+            closing(Pencil(engine, layout, -K, abs(K))) as pencil,
+            closing(engine.iteration(layout, structure)) as iteration,
+        ):
+            iteration.prepare(ShiftedMatrix(pencil, 0.0, False))
+
+    for prefix, word, kind, set_up in (
+        (prefixes.DIRECT, "", PETSc.KSP, factor),
+        (prefixes.MULTIGRID, "", PETSc.PC, prepare),
+        (prefixes.ITERATIVE, "", PETSc.KSP, prepare),
+        (prefixes.EIGEN, "", SLEPc.EPS, None),
+        (prefixes.PARTITIONING, "mat_partitioning", PETSc.MatPartitioning, None),
+    ):
+        if not (given := [f"-{name}" for name in names if name.startswith(prefix + word)]):
+            continue
+        reason = _failure(_read_options, kind, prefix, layout)
+        if set_up and not reason:
+            # An option may suit only definite matrices, as CHOLMOD does, or only the others.
+            reasons = [_failure(set_up, Structure(is_so, is_so, False)) for is_so in (True, False)]
+            reason = reasons[0] if all(reasons) else ""
+        if reason:
+            gist = re.sub(r".*PETSc error \d+: (\[\d+\] )?", "", reason).rstrip(".")
+            raise InputError(f"PETSc cannot work with the value of {' or '.join(given)}: {gist}.")
+
+
+def _read_options(kind: Any, prefix: str, layout: Layout) -> None:
+    item = created(kind, prefix, layout)
+    try:
+        item.setFromOptions()
+    finally:
+        item.destroy()
+
+
+def _failure(action: Callable[..., None], *arguments: Any) -> str:
+    """The reason why an action failed, or nothing."""
+    try:
+        with eigen.true_errors():
+            action(*arguments)
+    except PETSc.Error as error:
+        return reason_of(error)
+    except Breakdown as error:
+        return str(error)
+    return ""

@@ -7,14 +7,19 @@ from petsc4py import PETSc
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.solvers.backend import MOST_ITERATIONS, Breakdown, Structure
-from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, communicator, reason_of
+from lrtan_sparse.solvers.backend import Breakdown, Structure
+from lrtan_sparse.solvers.pencil import ShiftedMatrix
+from lrtan_sparse.solvers.petsc.matrix import (
+    COMPLEX_BUILD,
+    communicator,
+    created,
+    reason_of,
+    refilled,
+)
 from lrtan_sparse.solvers.petsc.multigrid import Multigrid
-from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
+from lrtan_sparse.solvers.petsc.options import ITERATIVE
+from lrtan_sparse.tuning import solvers as tuning
 
-PREFIX = "lrtan_iterative_"
-
-_SHORT_RESTART = 6  # saves memory, and costs next to nothing on a spectrum in [1/2, 1]
 _REASONS = {
     number: name.removeprefix("DIVERGED_").replace("_", " ").lower()
     for name, number in vars(PETSc.KSP.ConvergedReason).items()
@@ -22,7 +27,7 @@ _REASONS = {
 }
 
 
-class _Halves:
+class _Presb:
     """K = P + jQ on a real build, on vectors that hold the real and then the imaginary part.
 
     Its preconditioner is PRESB (see Axelsson and Salkuyeh, 2024): the exact inverse of
@@ -35,25 +40,26 @@ class _Halves:
         self._K: ShiftedMatrix
 
     def take(self, K: ShiftedMatrix) -> None:
-        # A negative Q is made positive by conjugating the whole system.
+        """Turn to this matrix. A negative Q is made positive by conjugating the whole system."""
         self._K, self.sign = K, -1.0 if K.imaginary_trace() < 0 else 1.0
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        (f, g), (real, imag) = _halves(x.getArray(readonly=True)), _halves(y.getArray())
+        (f, g), (real, imag) = _halves(x, readonly=True), _halves(y)
         product = self._K.times(f + self.sign * 1j * g)
         real[...] = product.real
         np.multiply(product.imag, self.sign, out=imag)
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        (f, g), (real, imag) = _halves(x.getArray(readonly=True)), _halves(y.getArray())
+        (f, g), (real, imag) = _halves(x, readonly=True), _halves(y)
         cycle = self._multigrid.matrix.by_columns(self._multigrid.apply)
         both = cycle(f + g)
         imag[...] = cycle(g - self.sign * self._K.imaginary_times(both))
         np.subtract(both, imag, out=real)
 
 
-def _halves(x: Array) -> Array:
-    return x.reshape(2, -1, 1)
+def _halves(x: Any, readonly: bool = False) -> Array:
+    """Views of a Vec's real and imaginary part, each as one column."""
+    return x.getArray(readonly=readonly).reshape(2, -1, 1)
 
 
 class _Cycle:
@@ -71,16 +77,19 @@ class _Cycle:
 
 
 class PetscKrylov:
+    """PETSc's CG or flexible GMRES, preconditioned by multigrid."""
+
     def __init__(self, layout: Layout, structure: Structure, preconditioner: str) -> None:
         self._layout, self._structure = layout, structure
         self._multigrid = Multigrid(layout, preconditioner, structure)
         self._cycle = _Cycle(self._multigrid)
         self._ksp: Any = None
-        self._is_real: bool | None = None  # whether it is made for real matrices
+        self._is_real = True  # whether that is made for real matrices
+        self.iterations = 0
         self._matrix: Any = None  # of K, where the preconditioner's own is another
         self._operator: Any = None  # the one of these two that is K
-        self._halves = _Halves(self._multigrid)
-        self._shell: list[Any] = []  # the Mat and two Vecs around those
+        self._presb = _Presb(self._multigrid)
+        self._shell: list[Any] = []  # its Mat and two Vecs, while it is in use
 
     def prepare(self, K: ShiftedMatrix) -> bool:
         multigrid = self._multigrid
@@ -91,39 +100,34 @@ class PetscKrylov:
         except PETSc.Error as error:
             raise Breakdown(f"multigrid could not be set up, {reason_of(error)}") from None
         if not (K.is_real or COMPLEX_BUILD):
-            self._halves.take(K)
-            self._shell = self._shell or self._new_shell()
-        elif K.is_own_preconditioner and multigrid.current == K:
+            self._presb.take(K)
+        elif K.is_real and K.shift == K.rate and multigrid.current == K:
             self._operator = multigrid.matrix
-        elif self._matrix is None:
-            self._operator = self._matrix = PetscMatrix(self._layout, K.rows(), varies=True)
         else:
-            self._operator = self._matrix
-            self._matrix.update(K.rows())
-        self._ksp = self._ksp or PETSc.KSP().create(communicator(self._layout))
-        self._ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
-        if self._is_real is None:
-            self._is_real = K.is_real
-            self._configure()
+            self._operator = self._matrix = refilled(self._matrix, self._layout, K.rows())
+        if self._ksp is None:
+            self._create(K.is_real)
+        else:
+            self._ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
         return is_built
 
-    def _new_shell(self) -> list[Any]:
-        sizes = (2 * self._layout.count, 2 * self._layout.size)
-        mat = PETSc.Mat().createPython((sizes, sizes), self._halves, communicator(self._layout))
-        mat.setUp()
-        return [mat, *mat.createVecs()]
-
-    def _configure(self) -> None:
-        ksp = self._ksp
-        ksp.setOptionsPrefix(PREFIX)
+    def _create(self, is_real: bool) -> None:
+        """Make the KSP, with our defaults below the user's options."""
+        layout, structure, self._is_real = self._layout, self._structure, is_real
+        if not (is_real or COMPLEX_BUILD):
+            sizes = (2 * layout.count, 2 * layout.size)
+            mat = PETSc.Mat().createPython((sizes, sizes), self._presb, communicator(layout))
+            self._shell = [mat.setUp(), *mat.createVecs()]
+        self._ksp = ksp = created(PETSc.KSP, ITERATIVE, layout)
+        ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
         # The flexible kind of GMRES needs no cycle at its end, which counts when there are few.
-        ksp.setType("cg" if self._is_real and self._structure.suits_cg else "fgmres")
-        if self._shell and self._structure.symmetric and not self._structure.is_hard:
-            ksp.setGMRESRestart(_SHORT_RESTART)
+        ksp.setType("cg" if is_real and structure.symmetric and structure.definite else "fgmres")
+        if self._shell and structure.symmetric and not structure.is_hard:
+            ksp.setGMRESRestart(tuning.PRESB_RESTART)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setTolerances(atol=np.finfo(float).tiny, divtol=1e10, max_it=MOST_ITERATIONS)
+        ksp.setTolerances(atol=tuning.TINY, divtol=tuning.DIVERGED, max_it=tuning.MOST_ITERATIONS)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(self._halves if self._shell else self._cycle)
+        ksp.getPC().setPythonContext(self._presb if self._shell else self._cycle)
         ksp.setFromOptions()
         self._usual_norm = ksp.getNormType()
 
@@ -131,36 +135,32 @@ class PetscKrylov:
         matrix = self._multigrid.matrix
         return matrix.invert(matrix.by_columns(self._multigrid.apply), X)
 
-    def solve(self, X: Array, tolerance: float, cycled: Array | None = None) -> tuple[Array, int]:
-        ksp, iterations = self._ksp, list[int]()
+    def solve(self, x: Array, tolerance: float, cycled: Array | None = None) -> Array:
+        ksp, self.iterations = self._ksp, 0
         ksp.setTolerances(rtol=tolerance)
         if ksp.getType() == "cg":
             ksp.setNormType(self._usual_norm if cycled is None else PETSc.KSP.NormType.NATURAL)
             self._cycle.known = cycled
-
-        def checked(b: Any, x: Any) -> None:
-            try:
-                ksp.solve(b, x)
-            except PETSc.Error as error:
-                raise Breakdown(reason_of(error), iterations=sum(iterations)) from None
-            iterations.append(ksp.getIterationNumber())
-            if (reason := ksp.getConvergedReason()) < 0:
-                name = _REASONS.get(reason, "unknown")
-                raise Breakdown(
-                    f"{ksp.getType()} stopped after {iterations[-1]} iterations, "
-                    f"with the reason {reason} ({name})",
-                    iterations=sum(iterations),
-                )
-
         if not self._shell:
-            return self._operator.invert(self._operator.by_columns(checked), X), sum(iterations)
-        V, (_, x, b), sign = np.empty(X.shape, complex, order="F"), self._shell, self._halves.sign
-        for k in range(X.shape[1]):
-            b.setArray(np.r_[X[:, k].real, sign * X[:, k].imag])
-            checked(b, x)
-            real, imag = x.getArray(readonly=True).reshape(2, -1)
-            V.real[:, k], V.imag[:, k] = real, sign * imag
-        return V, sum(iterations)
+            return self._operator.invert(self._operator.by_columns(self._checked_solve), x)
+        (_, solution, b), sign = self._shell, self._presb.sign
+        b.setArray(np.r_[x[:, 0].real, sign * x[:, 0].imag])
+        self._checked_solve(b, solution)
+        real, imag = _halves(solution, readonly=True)
+        return real + sign * 1j * imag
+
+    def _checked_solve(self, b: Any, x: Any) -> None:
+        """Solve, and raise Breakdown on divergence, which a KSP does not do by itself."""
+        try:
+            self._ksp.solve(b, x)
+        except PETSc.Error as error:
+            raise Breakdown(reason_of(error)) from None
+        self.iterations += (count := self._ksp.getIterationNumber())
+        if (reason := self._ksp.getConvergedReason()) < 0:
+            raise Breakdown(
+                f"{self._ksp.getType()} stopped after {count} iterations, "
+                f"with the reason {reason} ({_REASONS.get(reason, 'unknown')})"
+            )
 
     def give_up_smoother(self) -> bool:
         return self._multigrid.give_up_smoother()
@@ -170,7 +170,7 @@ class PetscKrylov:
             item.destroy()
         if self._matrix is not None:
             self._matrix.close()
-        self._ksp, self._shell, self._matrix, self._is_real = None, [], None, None
+        self._ksp, self._shell, self._matrix = None, [], None
 
     def close(self) -> None:
         self._drop_solver()

@@ -4,12 +4,10 @@ With fixed interpolations, each level's matrix is affine in the shift. So a new 
 of two value arrays for each level, where a set-up by hypre costs about twenty cycles.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 from petsc4py import PETSc
 
@@ -17,13 +15,16 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.patterns import on_one_pattern, with_values, without_zeros
 from lrtan_sparse.solvers.backend import Breakdown
-from lrtan_sparse.solvers.petsc.matrix import PetscMatrix, communicator, owned
+from lrtan_sparse.solvers.pencil import ShiftedMatrix
+from lrtan_sparse.solvers.petsc.matrix import PetscMatrix, created, owned, refilled
 from lrtan_sparse.solvers.petsc.options import options_set
-from lrtan_sparse.solvers.shifted_matrix import ShiftedMatrix
+from lrtan_sparse.tuning import solvers as tuning
 
 _PREFIX = "lrtan_levels_"
-_DOMINANT = 0.25  # of the diagonal: with such row sums, sweeps need no coarser level
-_DENSE = 200  # unknowns of a level that every rank inverts whole
+_OPTIONS = {f"{_PREFIX}hmg_inner_{key}": x for key, x in tuning.MULTIGRID["hypre"].items()}
+_OPTIONS[f"{_PREFIX}hmg_inner_pc_type"] = "hypre"
+for _solver in "mg_levels", "mg_coarse":  # those of PCHMG are never called
+    _OPTIONS |= {f"{_PREFIX}{_solver}_ksp_type": "preonly", f"{_PREFIX}{_solver}_pc_type": "none"}
 _FROM_ZERO = PETSc.Mat.SORType.ZERO_INITIAL_GUESS
 _FORWARD = PETSc.Mat.SORType.LOCAL_FORWARD_SWEEP
 _BACKWARD = PETSc.Mat.SORType.LOCAL_BACKWARD_SWEEP
@@ -38,45 +39,44 @@ class _Level:
     def __init__(self, layout: Layout, matrix: PetscMatrix) -> None:
         self.layout, self.matrix = layout, matrix
         self.x, self.b = matrix.mat.createVecs()
-        self._residual, self._ones = self.x.duplicate(), np.ones((layout.count, 1))
+        self._residual = self.x.duplicate()
         self._raised: PetscMatrix | None = None
         self._border, self._raises = np.zeros(0, int), np.zeros(0)
 
     def take(self, rows: Any) -> bool:
-        """Get ready for the rows that `matrix` now holds. Returns whether no level need follow."""
+        """Get ready for the rows that `matrix` now holds. Returns whether smoothing is enough."""
         ranks = self.layout.ranks
         with owned(self.matrix.mat.getDiagonal()) as vector:
             diagonal = vector.getArray().copy()
         if not ranks.all((diagonal != 0).all()):
             raise Breakdown("multigrid met a zero on the diagonal")
         self._raise_diagonal(rows, diagonal)
-        return ranks.all((self.matrix.times(self._ones)[:, 0] / diagonal > _DOMINANT).all())
+        shares = self.matrix.times(np.ones((len(diagonal), 1)))[:, 0] / diagonal
+        return ranks.all((shares > tuning.SMOOTHER_SHARE).all())
 
     def _raise_diagonal(self, rows: Any, diagonal: Array) -> None:
-        """By enough that a third of it is left over the couplings that the sweeps ignore."""
+        """Raise the smoother's diagonal, so that a third is left over the couplings it ignores."""
         raises = np.sign(diagonal) * (self.matrix.foreign_sums() / 2 - abs(diagonal) / 3).clip(0)
         self._border = np.flatnonzero(raises)
         self._raises = raises[self._border]
-        if self._raised is not None:
-            self._raised.update(rows)
-        elif not self.layout.ranks.all(len(self._border) == 0):
-            self._raised = PetscMatrix(self.layout, rows, varies=True)
-        if self._raised is not None:
+        if self._raised is not None or not self.layout.ranks.all(len(self._border) == 0):
+            self._raised = refilled(self._raised, self.layout, rows)
             self._residual.setArray(raises)
             self._raised.mat.setDiagonal(self._residual, PETSc.InsertMode.ADD_VALUES)
 
     def solve(self, b: Any, x: Any) -> None:
-        """As the last level of a cycle."""
+        """Solve roughly by one symmetric sweep, as the last level of a cycle."""
         (self._raised or self.matrix).mat.SOR(b, x, sortype=_FORWARD | _BACKWARD | _FROM_ZERO)
 
     def smooth_down(self, b: Any, x: Any) -> Any:
-        """From x = 0. Returns the residual."""
+        """One forward sweep from x = 0. Returns the residual."""
         (self._raised or self.matrix).mat.SOR(b, x, sortype=_FORWARD | _FROM_ZERO)
         self.matrix.mat.mult(x, self._residual)
         self._residual.aypx(-1.0, b)
         return self._residual
 
     def smooth_up(self, b: Any, x: Any) -> None:
+        """One backward sweep, which keeps the cycle symmetric."""
         if self._raised is not None:  # the raise must not change the solution
             b.copy(b := self._residual)
             b.getArray()[self._border] += self._raises * x.getArray(readonly=True)[self._border]
@@ -100,10 +100,10 @@ class _Coarse(_Level):
         self._inverse: Array | None = None  # this rank's rows of it
 
     def move(self, rate: float) -> bool:
-        """Returns whether no level need follow."""
+        """Take the matrix of this rate. Returns whether this can be the last level."""
         rows = with_values(self._mass, self._stiffness.data + rate * self._mass.data)
         layout, ranks = self.layout, self.layout.ranks
-        if layout.size > _DENSE:
+        if layout.size > tuning.COARSEST:
             self.matrix.update(rows)
             return self.take(rows)
         whole = np.vstack(ranks.gather(rows.toarray()))
@@ -125,22 +125,17 @@ class _Coarse(_Level):
 
 
 class AffineLevels:
-    """A V-cycle for rate·E − A. `options` are those of hypre's coarsening. Collective."""
+    """A V-cycle for rate·E − A. Every method is collective."""
 
-    def __init__(self, layout: Layout, matrix: PetscMatrix, options: Mapping[str, object]) -> None:
+    def __init__(self, layout: Layout, matrix: PetscMatrix) -> None:
         self._layout, self._matrix = layout, matrix
-        self._options = {f"{_PREFIX}hmg_inner_{key}": value for key, value in options.items()}
-        self._options[f"{_PREFIX}hmg_inner_pc_type"] = "hypre"
-        for solver in "mg_levels", "mg_coarse":  # those of PCHMG are never called
-            self._options[f"{_PREFIX}{solver}_ksp_type"] = "preonly"
-            self._options[f"{_PREFIX}{solver}_pc_type"] = "none"
         self._coarsened: ShiftedMatrix | None = None
         self._fine = _Level(layout, matrix)
         self._coarse: list[_Coarse] = []
         self._depth = 0  # coarse levels in use
 
     def follow(self, K: ShiftedMatrix, rows: Any) -> bool:
-        """The matrix now holds these real rows of K. Returns whether it was coarsened anew."""
+        """Move to K, whose real rows the matrix now holds. Returns whether it coarsened anew."""
         self._depth = 0
         if self._fine.take(rows):
             return False
@@ -156,16 +151,15 @@ class AffineLevels:
         return is_new
 
     def _coarsen(self, K: ShiftedMatrix) -> None:
-        """PCHMG serves only to get hypre's interpolations and coarse matrices as PETSc's."""
+        """Build the levels. PCHMG serves only to get hypre's matrices as PETSc's."""
         self._drop_coarse()
-        pc = PETSc.PC().create(communicator(self._layout))
-        with options_set(self._options):
-            pc.setOptionsPrefix(_PREFIX)
+        pc = created(PETSc.PC, _PREFIX, self._layout)
+        with options_set(_OPTIONS):
             pc.setType("hmg")
             pc.setFromOptions()
             pc.setOperators(self._matrix.mat, self._matrix.mat)
             pc.setUp()
-        fine = PetscMatrix(self._layout, without_zeros(K.mass_rows()))
+        fine = PetscMatrix(self._layout, without_zeros(K.real_rows((1.0, 0.0))))
         mass = fine.mat
         for k in range(pc.getMGLevels() - 1, 0, -1):  # PETSc counts from the coarsest
             interpolation = pc.getMGInterpolation(k)
@@ -175,7 +169,7 @@ class AffineLevels:
                 stiffness, same = smoother.getOperators()
             with owned(stiffness), owned(same):
                 self._coarse.append(_Coarse(self._layout, interpolation, stiffness, mass))
-            if self._coarse[-1].layout.size <= _DENSE:
+            if self._coarse[-1].layout.size <= tuning.COARSEST:
                 break
         mass.destroy()
         fine.close()
@@ -205,6 +199,7 @@ class AffineLevels:
 
 
 def _rows(mat: Any) -> Any:
+    """This rank's rows of a Mat, as a CSR array."""
     starts, columns, values = mat.getValuesCSR()
     rows = sp.csr_array((values, columns, starts), (len(starts) - 1, mat.getSize()[1]))
     rows.sum_duplicates()
@@ -214,5 +209,5 @@ def _rows(mat: Any) -> Any:
 def _inverse(M: Array) -> Array:
     try:
         return np.linalg.inv(M)
-    except la.LinAlgError:
+    except np.linalg.LinAlgError:
         raise Breakdown("the coarsest matrix of multigrid is singular") from None

@@ -17,11 +17,11 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.solvers.backend import Operator
+from lrtan_sparse.tuning import solvers as tuning
 
 Rows = tuple[Array, Array, Array]  # in CSR form: the starts, the columns and the values
 
 COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
-_BLOCK = 4  # PETSc multiplies so many columns in one pass over a matrix
 _NO_MEMORY = 55  # PETSC_ERR_MEM
 # Whatever PETSc's own indices are, MUMPS and MPI count the entries of a block in 32 bits.
 _MOST_ENTRIES = 2**31 - 1
@@ -29,6 +29,13 @@ _MOST_ENTRIES = 2**31 - 1
 
 def communicator(layout: Layout) -> Any:
     return PETSc.COMM_SELF if layout.ranks.size == 1 else PETSc.Comm(layout.ranks.comm)
+
+
+def created(kind: Any, prefix: str, layout: Layout) -> Any:
+    """A new KSP, PC or the like that reads the options with this prefix."""
+    item = kind().create(communicator(layout))
+    item.setOptionsPrefix(prefix)
+    return item
 
 
 def reason_of(error: Any) -> str:
@@ -59,10 +66,12 @@ def owned(item: Any) -> Iterator[Any]:
 
 
 class PetscMatrix:
-    """PETSc works on NumPy's arrays. On one rank they are the given ones: never change those."""
+    """A Mat on NumPy's arrays. On one rank they are the given ones, so never change those.
+
+    Only a matrix that `varies` has a copy of its values, and can be updated.
+    """
 
     def __init__(self, layout: Layout, rows: Any, varies: bool = False) -> None:
-        """Only a matrix that `varies` can be updated."""
         self._is_real = layout.ranks.all(not np.iscomplexobj(rows.data))
         self.doubled = not self._is_real and not COMPLEX_BUILD
         width = 2 if self.doubled else 1
@@ -107,6 +116,7 @@ class PetscMatrix:
         return np.bincount(rows, abs(values), self._sizes[0])
 
     def _csr(self, rows: Any) -> Rows:
+        """The rows in PETSc's own types, at twice the size if the matrix is `doubled`."""
         if not rows.has_canonical_format:
             rows = rows.copy()
             rows.sum_duplicates()
@@ -123,7 +133,7 @@ class PetscMatrix:
 
     def times(self, X: Array, transposed: bool = False) -> Array:
         product = self.by_columns(self.mat.multTranspose if transposed else self.mat.mult)
-        if X.shape[1] >= _BLOCK and not transposed:
+        if X.shape[1] >= tuning.BLOCK_PRODUCT_FROM and not transposed:
             product = self.at_once(self.mat.matMult)
         if self.doubled:
             return paired(product(interleaved(X.conj())))
@@ -136,6 +146,7 @@ class PetscMatrix:
         return self._in_own_scalars(solve, X)
 
     def _in_own_scalars(self, operator: Operator, X: Array) -> Array:
+        """Apply an operator on PETSc's scalars. A real matrix keeps a real block real."""
         Y = in_scalars(PETSc.ScalarType, operator, X)
         return np.asfortranarray(Y.real) if self._is_real and not np.iscomplexobj(X) else Y
 
@@ -181,6 +192,14 @@ class PetscMatrix:
         for item in (self._x, self._y, self.mat):
             item.destroy()
         self._blocks = []
+
+
+def refilled(matrix: PetscMatrix | None, layout: Layout, rows: Any) -> PetscMatrix:
+    """The matrix with these values on its old pattern, or a new one if there is none yet."""
+    if matrix is None:
+        return PetscMatrix(layout, rows, varies=True)
+    matrix.update(rows)
+    return matrix
 
 
 def _split(starts: Array, columns: Array, values: Array, is_own: Array, first: int) -> list[Rows]:

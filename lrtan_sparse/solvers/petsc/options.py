@@ -6,6 +6,10 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
+# The prefixes under which a user's options reach each solver.
+DIRECT, ITERATIVE, MULTIGRID = "lrtan_direct_", "lrtan_iterative_", "lrtan_multigrid_"
+SMOOTHER, EIGEN, PARTITIONING = "lrtan_smoother_", "lrtan_eigen_", "lrtan_"
+
 _READ_AT_EXIT = ("log_", "options_", "malloc_", "memory_", "objects_", "citations")
 
 
@@ -31,7 +35,7 @@ def options_set(values: Mapping[str, object], override: bool = False) -> Iterato
 
 
 def option_names() -> list[str]:
-    """In lower case, since PETSc ignores the difference."""
+    """The names of all options that are set, in lower case, since PETSc ignores the case."""
     return [name.lower() for name in PETSc.Options().getAll()]
 
 

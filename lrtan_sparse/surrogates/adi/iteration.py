@@ -8,11 +8,11 @@ from lrtan_sparse.checkpoint import State, Tall
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.record import Residual
-from lrtan_sparse.solvers.methods import LOOSEST
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.step import Step, adi_step, packed, unpacked
 from lrtan_sparse.surrogates.surrogate import h2_norm
 from lrtan_sparse.surrogates.unstable import UnstablePart
+from lrtan_sparse.tuning.solvers import LOOSEST
 
 
 class Iteration:

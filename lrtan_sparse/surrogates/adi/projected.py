@@ -16,8 +16,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.deflated import DeflatedSolver
-from lrtan_sparse.solvers.methods import CORRECTION
-from lrtan_sparse.solvers.shifted import SINGULAR, ShiftError
+from lrtan_sparse.solvers.shifted import ShiftError
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.bounds import Goals
 from lrtan_sparse.surrogates.adi.sweep import Ports, Sweep
@@ -30,6 +29,7 @@ from lrtan_sparse.surrogates.surrogate import (
     Snapshot,
     Unsuitable,
 )
+from lrtan_sparse.tuning.solvers import CORRECTION, SINGULAR
 
 _FINEST = 1e-11  # below this, the rounding of the projection counts
 _ONE_SIDED = 4  # times the ports on the thin side: with more in all, ADI on that side is quicker

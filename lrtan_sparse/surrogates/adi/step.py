@@ -13,8 +13,8 @@ from lrtan_sparse.checkpoint import State
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
-from lrtan_sparse.solvers.methods import TIGHTEST
 from lrtan_sparse.solvers.system import System
+from lrtan_sparse.tuning.solvers import TIGHTEST
 
 
 @dataclass(frozen=True, eq=False)

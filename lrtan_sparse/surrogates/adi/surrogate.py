@@ -16,7 +16,6 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.groups import in_groups
-from lrtan_sparse.solvers.methods import LOOSEST
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.steering import Steering
 from lrtan_sparse.surrogates.adi.step import surrogate_of
@@ -31,6 +30,7 @@ from lrtan_sparse.surrogates.surrogate import (
     h2_norm,
 )
 from lrtan_sparse.transforms.algebraic import Dynamics
+from lrtan_sparse.tuning.solvers import LOOSEST
 
 MOST_COLUMNS = 6000  # of Z: the dense work on the surrogate grows with their cube
 _FINEST_IF_PROJECTED = 1e-12  # what the projector leaves of the algebraic part never decays

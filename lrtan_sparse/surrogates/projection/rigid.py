@@ -7,9 +7,10 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import counted, log
 from lrtan_sparse.solvers.cluster import cluster_of
-from lrtan_sparse.solvers.shifted import SINGULAR, ShiftError, SingularPencil
+from lrtan_sparse.solvers.shifted import ShiftError, SingularPencil
 from lrtan_sparse.solvers.system import PolynomialSystem
 from lrtan_sparse.surrogates.surrogate import Unsuitable
+from lrtan_sparse.tuning.solvers import SINGULAR
 
 NEAR_ZERO = 1e-5  # over the structure's rate: far above where rounding moves a double pole at 0
 
