@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lrtan_sparse.dense.points import Point, blocks
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
+from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +62,11 @@ class Barycentric:
 def barycentric_form(
     whole: StateSpace, kept: int, D: Array, points: Sequence[Point], side: Literal["left", "right"]
 ) -> Barycentric:
-    """Of whole + D. Its first `kept` states are kept exactly, and the others interpolate."""
+    """The form of whole + D (Jonas and Bamieh, 2025). Its first `kept` states stay apart."""
     if side == "right":
         whole, D = whole.transposed(), D.T
         points = [Point(point.value, point.directions.conj()) for point in points]
-    unstable, stable = (
-        whole.leading(kept),
-        StateSpace(whole.A[kept:, kept:], whole.B[kept:], whole.C[:, kept:]),
-    )
+    stable = StateSpace(whole.A[kept:, kept:], whole.B[kept:], whole.C[:, kept:])
     A, BM, T = stable.A[:0, :0], stable.C.T[:0], stable.A
     if points:
         diagonal, rows = zip(*(blocks(point, stable.is_real) for point in points), strict=True)
@@ -76,11 +74,12 @@ def barycentric_form(
         # T takes the reduced model's state to the paper's, in which its A is 𝒜 − ℬ_M 𝕎.
         T = la.solve_sylvester(A, -stable.A, BM @ stable.C)
     lengths = np.linalg.norm(T, axis=1)
-    weights = np.linalg.lstsq(T.T / lengths, stable.C.T, rcond=1e-16)[0].T / lengths
-    return Barycentric(side, weights, A, BM, T @ stable.B + BM @ D, D, unstable)
+    weights = np.linalg.lstsq(T.T / lengths, stable.C.T, tuning.UNIT_ROUNDOFF)[0].T / lengths
+    return Barycentric(side, weights, A, BM, T @ stable.B + BM @ D, D, whole.leading(kept))
 
 
 def _values(system: StateSpace, s: ArrayLike) -> Array:
+    """The response at points in an array of any shape."""
     points = np.asarray(s, complex)
     values = system.response(points.ravel())
     return values.reshape(points.shape + values.shape[1:])

@@ -31,7 +31,7 @@ _RATIO_PER_UNIT = {"ratio": 1.0, "loss_factor": 0.5}  # at a resonance, η damps
 
 
 def damping_law(given: Mapping[str, Any]) -> DampingLaw:
-    """From {"mass": a, "stiffness": b}, {"ratio": ζ} or {"loss_factor": η}."""
+    """The law in {"mass": a, "stiffness": b}, {"ratio": ζ} or {"loss_factor": η}."""
     if all(isinstance(x, Real) and 0 <= float(x) < np.inf for x in given.values()):
         if given.keys() <= {*Rayleigh._fields}:
             return Rayleigh(*(float(given.get(key, 0)) for key in Rayleigh._fields))
@@ -64,6 +64,7 @@ class DampingSettings(Section):
 
     @property
     def given(self) -> dict[str, float]:
+        """The keys that are not zero, as `damping_law` takes them."""
         return {key: value for key, value in self if value}
 
     @pydantic.model_validator(mode="after")

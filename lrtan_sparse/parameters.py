@@ -36,33 +36,36 @@ def middle_of(parameters: Iterable[Parameter]) -> tuple[float, ...]:
 
 
 def stated_middle(parameters: Iterable[Parameter]) -> str:
+    """The middle of each range, for a message."""
     return stated({one.name: one.middle for one in parameters})
 
 
 def named(parameters: Iterable[Parameter], values: Iterable[float]) -> dict[str, float]:
+    """The values by their parameters' names."""
     return {one.name: x for one, x in zip(parameters, values, strict=True)}
 
 
 def stated(values: Mapping[str, float]) -> str:
-    """As in "top = 25, bottom = 1e+04"."""
+    """Values for a message, as in "top = 25, bottom = 1e+04"."""
     return ", ".join(f"{name} = {x:.4g}" for name, x in values.items())
 
 
 def term_name(matrix: str, parameter: str) -> str:
-    """That of the matrix which the parameter multiplies, or without one of the constant part."""
+    """The name of the matrix that a parameter multiplies, or without one of the constant part."""
     return f"{matrix}_{parameter}" if parameter else matrix
 
 
 def matrix_of(term: str) -> str:
-    """A for A_top."""
+    """The matrix that a term belongs to: A for A_top."""
     return term.partition("_")[0]
 
 
 def is_square(name: str) -> bool:
+    """Whether the name is that of a square matrix, or of one of its terms."""
     return matrix_of(name) in SQUARE
 
 
-def _usable(name: str) -> str:
+def _checked_name(name: str) -> str:
     if not re.fullmatch(NAME, name):
         raise ValueError(
             "a parameter's name starts with a letter, and has at most 50 letters, digits and "
@@ -71,7 +74,7 @@ def _usable(name: str) -> str:
     return name
 
 
-ParameterName = Annotated[str, AfterValidator(_usable)]
+ParameterName = Annotated[str, AfterValidator(_checked_name)]
 
 
 class Range(Section):
@@ -95,7 +98,7 @@ def parameters_in(ranges: Iterable[tuple[str, Range]]) -> tuple[Parameter, ...]:
 
 
 def taken_terms(matrices: dict[str, Any], parameters: Iterable[Parameter]) -> dict[str, Any]:
-    """The argument `parameters` of a model. Its matrices, such as A_top, leave the given ones."""
+    """A model's argument `parameters`. Its terms, such as A_top, are taken out of `matrices`."""
     taken: dict[str, Any] = {}
     for one in parameters:
         keys = {name: term_name(name, one.name) for name in SQUARE}

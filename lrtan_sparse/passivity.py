@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lrtan_sparse.dense.passivity import ROUNDING, active_frequency, hermitian_floor, port_scales
+from lrtan_sparse.dense.passivity import active_frequency, hermitian_floor, port_scales
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.record import Record, is_marginal
 from lrtan_sparse.reduction import Reduction
+from lrtan_sparse.tuning.solvers import PASSIVITY_ROUNDING
 
 
 def looks_passive(run: Reduction) -> bool:
@@ -17,7 +18,7 @@ def looks_passive(run: Reduction) -> bool:
     values = channels.values + snapshot.D
     scales = port_scales(values)
     values = values * np.outer(scales, scales)
-    noise = snapshot.error + ROUNDING
+    noise = snapshot.error + PASSIVITY_ROUNDING
     return bool((hermitian_floor(values) >= -noise * np.linalg.norm(values, axis=(1, 2))).all())
 
 
@@ -30,7 +31,7 @@ def passivity(record: Record, is_unstable: bool, has_power_ports: bool) -> tuple
         if has_power_ports and hermitian_floor(np.array([given]))[0] >= 0:
             return True, []
     shift, poles = record.settings["shift"], record.unstable_poles
-    if record.stable or is_marginal(record) or poles.real.max() <= ROUNDING * abs(shift):
+    if record.stable or is_marginal(record) or poles.real.max() <= PASSIVITY_ROUNDING * abs(shift):
         frequency = active_frequency(StateSpace(record.A, record.B, record.C, D=record.D))
         if frequency is None:
             return True, []

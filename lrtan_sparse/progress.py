@@ -18,6 +18,7 @@ _noting: ContextVar[tuple[list[str], ...]] = ContextVar("noting", default=())
 
 
 def counted(amount: int, thing: str) -> str:
+    """An amount with its noun, as in "1 input" or "1,200 states"."""
     return f"{amount:,} {thing}{'' if amount == 1 else 's'}"
 
 
@@ -36,14 +37,14 @@ def warn(message: str, *values: object) -> None:
 
 
 def note(text: str) -> None:
-    """Keep a warning that was logged before."""
+    """Make a warning that was logged before a note of the result."""
     for notes in _noting.get():
         notes.append(text)
 
 
 @contextmanager
 def noting_warnings() -> Iterator[list[str]]:
-    """The list of those that this thread gives meanwhile."""
+    """Collect the warnings that this thread gives meanwhile in a list."""
     notes: list[str] = []
     before = _noting.set((*_noting.get(), notes))
     try:

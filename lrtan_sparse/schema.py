@@ -27,7 +27,7 @@ _OUTLINE.maxlevel = 3
 
 
 def shortened(text: str, longest: int = _LONGEST_TEXT) -> str:
-    """As one line for a message, and without its middle if it is too long."""
+    """The text as one line for a message, and without its middle if it is too long."""
     if len(text) > longest:
         text = f"{text[: longest // 2]} ... {text[-longest // 2 :]}"
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
@@ -39,6 +39,7 @@ def quoted(value: object) -> str:
 
 
 def _as_number(value: Any) -> Any:
+    """Read Fortran's 1d3, and refuse a truth value or a decimal comma."""
     if isinstance(value, bool | np.bool_):
         raise ValueError(f"expected a number, but found {str(value).lower()}")
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d.]*(,\d+)+([eEdD][-+]?\d+)?", value):
@@ -65,6 +66,7 @@ def _in_radians(value: Any) -> Any:
 
 
 def _beside_config(path: Path, info: pydantic.ValidationInfo) -> Path:
+    """A usable path. A relative one starts from the config's folder."""
     if "\0" in str(path):
         raise ValueError(f"expected a path, but found {str(path)!r}")
     try:
@@ -110,6 +112,8 @@ def _nearest(name: str, known: Iterable[str], likeness: float) -> str | None:
 
 
 class _UnknownKey(ValueError):
+    """A key that its section does not have."""
+
     def __init__(self, key: str, known: Iterable[str]) -> None:
         self.key, self.known = key, list(known)
         super().__init__(key)  # the search for a near key is slow, and few errors are shown
@@ -168,6 +172,7 @@ class Section(pydantic.BaseModel):
 
 
 def _describe(problem: Mapping[str, Any], homes: Mapping[str, str]) -> str:
+    """One of pydantic's errors in plain words, after the place of its key."""
     # Tags that pick a member of a union are written <like this>, and are no keys.
     place = ".".join(str(part) for part in problem["loc"] if not str(part).startswith("<"))
     found = "nothing" if problem["input"] is None else quoted(problem["input"])

@@ -50,7 +50,7 @@ def petsc_vectors(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def matrices_of(system: Any) -> dict[str, Any]:
-    """By their names in `Model` or, if there is a K, in `Model.second_order`."""
+    """A system's matrices, by their names in `Model` or, with a K, in `Model.second_order`."""
     for name in "dt", "sampling_time":
         if step := getattr(system, name, None):
             raise InputError(

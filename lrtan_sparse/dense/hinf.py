@@ -11,11 +11,7 @@ import scipy.linalg as la
 
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-_TOLERANCE = 1e-6
-_FLAT = 1e-9  # samples that agree this closely lie on the top
-_MOST_ROUNDS = 20
-_ZOOMS = 8  # each narrows the interval around a local peak eightfold
+from lrtan_sparse.tuning import solvers as tuning
 
 
 def gains(values: Array) -> Array:
@@ -40,9 +36,8 @@ def peak(
 
     def gain(omega: Array) -> Array:
         inside = (low <= abs(omega)) & (abs(omega) <= high)
-        return (
-            gains(system.response(1j * omega)) * (np.sqrt(abs(omega)) if weighted else 1) * inside
-        )
+        weight = np.sqrt(abs(omega)) if weighted else 1
+        return gains(system.response(1j * omega)) * weight * inside
 
     def best_among(omega: Array) -> tuple[float, float]:
         omega = np.r_[omega, 0, low, -low, [high, -high] if band else []]
@@ -51,10 +46,11 @@ def peak(
 
     poles = system.poles
     frequency, level = best_among(np.r_[poles.imag, abs(poles), -abs(poles)])
-    for _ in range(_MOST_ROUNDS if level > 0 else 0):
+    for _ in range(tuning.LEVEL_SET_ROUNDS if level > 0 else 0):
         # Rounding moves crossings off the axis, so every eigenvalue counts: extra ones do no harm.
-        found = best_among(_hamiltonian_values(system, level * (1 + _TOLERANCE), weighted).imag)
-        if found[1] <= level * (1 + _TOLERANCE):
+        above = level * (1 + tuning.PEAK_TOLERANCE)
+        found = best_among(_hamiltonian_values(system, above, weighted).imag)
+        if found[1] <= above:
             break
         frequency, level = found
     return frequency, level
@@ -63,18 +59,20 @@ def peak(
 def climb(gain: Callable[[Array], Array], omega: Array) -> tuple[float, float]:
     """The local peak next to the best of some ascending frequencies."""
     frequency, level = 0.0, -1.0
-    for _ in range(_ZOOMS):
+    for _ in range(tuning.ZOOMS):
         values = gain(omega)
         k = int(values.argmax())
-        if values[k] > level * (1 + 1e-12):  # a flat top, as at ω = 0, keeps its first frequency
+        if values[k] > level * (1 + tuning.HIGHER_PEAK):
             frequency, level = float(omega[k]), float(values[k])
-        if values.min() >= level * (1 - _FLAT):
+        if values.min() >= level * (1 - tuning.FLAT_PEAK):
             break
-        omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 17)
+        left, right = omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)]
+        omega = np.linspace(left, right, tuning.ZOOM_SAMPLES)
     return frequency, level
 
 
 def _hamiltonian_values(system: StateSpace, level: float, weighted: bool) -> Array:
+    """Eigenvalues among which are the points jω at which the gain crosses the level."""
     A, BB, CC = system.A, system.B @ system.B.conj().T, system.C.conj().T @ system.C
     size = la.norm(BB) / la.norm(A)
     BB, CC = BB / size, CC * size / level**2
@@ -82,9 +80,6 @@ def _hamiltonian_values(system: StateSpace, level: float, weighted: bool) -> Arr
     if not weighted:
         return la.eigvals(np.vstack([np.hstack([A, BB]), lower]))
     # The weight |ω| = ∓js makes the input a derivative of the adjoint state.
-    return np.concatenate(
-        [
-            la.eigvals(np.vstack([np.hstack([A, 0 * A]) - sign * 1j * BB @ lower, lower]))
-            for sign in ([1] if system.is_real else [1, -1])
-        ]
-    )
+    signs = [1] if system.is_real else [1, -1]
+    uppers = (np.hstack([A, 0 * A]) - sign * 1j * BB @ lower for sign in signs)
+    return np.concatenate([la.eigvals(np.vstack([upper, lower])) for upper in uppers])

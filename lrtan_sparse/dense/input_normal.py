@@ -10,8 +10,7 @@ import scipy.linalg as la
 from lrtan_sparse.dense.lyapunov import sylvester
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-_ROUNDING = 1e-16
+from lrtan_sparse.tuning import solvers as tuning
 
 
 def balanced(surrogate: StateSpace, negligible: float, hankel: float = np.inf) -> StateSpace:
@@ -26,8 +25,9 @@ def balanced(surrogate: StateSpace, negligible: float, hankel: float = np.inf) -
     factor = surrogate.observability_factor()
     sizes = la.norm(factor, axis=0)
     # A pivoted QR finds the numerical rank, which is far below the size, at less cost than an SVD.
-    Q, R, _ = la.qr(factor[:, sizes >= _ROUNDING * sizes.max()], mode="economic", pivoting=True)
-    rank = np.count_nonzero(abs(R.diagonal()) >= _ROUNDING * abs(R[0, 0]))
+    factor = factor[:, sizes >= tuning.UNIT_ROUNDOFF * sizes.max()]
+    Q, R, _ = la.qr(factor, mode="economic", pivoting=True)
+    rank = np.count_nonzero(abs(R.diagonal()) >= tuning.UNIT_ROUNDOFF * abs(R[0, 0]))
     try:
         U, values, _ = la.svd(R[:rank], full_matrices=False)
     except la.LinAlgError:  # this way is ten times slower, but always converges

@@ -8,8 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.model import Array
-
-_LEAF = 48  # below this size LAPACK's unblocked solver is as fast as recursion
+from lrtan_sparse.tuning import solvers as tuning
 
 
 def sylvester(A: Array, B: Array, C: Array) -> Array:
@@ -17,7 +16,7 @@ def sylvester(A: Array, B: Array, C: Array) -> Array:
     m, n = C.shape
     if C.size == 0:
         return np.zeros(C.shape, np.result_type(A, B, C))
-    if max(m, n) <= _LEAF:
+    if max(m, n) <= tuning.SYLVESTER_LEAF:
         X, scale, _ = la.get_lapack_funcs("trsyl", (A, B, C))(A, B, C)
         return X / scale
     if m >= n:
@@ -40,10 +39,8 @@ def hammarling(T: Array, B: Array) -> tuple[Array, Array, Array]:
         return T, T, B
     if n == 1 or (n == 2 and T[1, 0] != 0):
         size = abs(B).max()
-        reached = size > np.sqrt(np.finfo(float).tiny)
-        Z, S, Bs = (_one_pole if n == 1 else _two_poles)(
-            T, B / size if reached else np.ones_like(B)
-        )
+        B = B / size if size > np.sqrt(tuning.TINY) else np.ones_like(B)
+        Z, S, Bs = _one_pole(T, B) if n == 1 else _two_poles(T, B)
         return size * Z, S, Bs
     k = _middle(T)
     Z22, S22, Bs2 = hammarling(T[k:, k:], B[k:])
@@ -76,6 +73,7 @@ def _middle(T: Array) -> int:
 
 
 def _upper(M11: Array, M12: Array, M22: Array) -> Array:
+    """The block triangular matrix [[M11, M12], [0, M22]], faster than by `np.block`."""
     k, n = len(M11), len(M11) + len(M22)
     M = np.zeros((n, n), np.result_type(M11, M12, M22))
     M[:k, :k], M[:k, k:], M[k:, k:] = M11, M12, M22

@@ -5,8 +5,7 @@ even pencil. Its sign cannot change between two of them, so a value from each in
 frequency.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -15,10 +14,7 @@ from lrtan_sparse.dense.hinf import climb
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-ROUNDING = 1e-9  # of the gain: an eigenvalue of R + R* that is no more negative counts as 0
-_PER_DECADE = 8
-_BEYOND = 1e3  # how far the first samples reach past the poles
+from lrtan_sparse.tuning import solvers as tuning
 
 
 def hermitian_floor(values: Array) -> Array:
@@ -34,84 +30,69 @@ def port_scales(values: Array) -> Array:
 
 
 def active_frequency(model: StateSpace) -> float | None:
-    """One at which the model gives out energy, or None if it is passive.
+    """A frequency at which the model gives out energy, or None if it is passive.
 
     No pole may lie to the right of the axis by more than rounding.
     """
     if model.order == 0:
         return 0.0 if hermitian_floor(model.response(np.zeros(1)))[0] < 0 else None
-    test = _Test.of(model)
-    for omega in test.first_samples, None:  # most active models show it without the pencil
-        omega = test.between_crossings() if omega is None else omega
-        omega = np.unique(omega)
-        excesses = test.excess(omega)
-        frequency, excess = float(omega[excesses.argmax()]), excesses.max()
-        if excess <= ROUNDING:
-            frequency, excess = climb(test.excess, omega)
-        if excess > ROUNDING:
-            return abs(frequency) if model.is_real else frequency
-    return None
+    model, grid, sizes = _prepared(model)
 
-
-@dataclass(frozen=True, eq=False)
-class _Test:
-    model: StateSpace  # stable, with ports of like gain
-    grid: Array  # positive and ascending
-    sizes: Array  # the largest gain from each of those frequencies on
-
-    @classmethod
-    def of(cls, model: StateSpace) -> "_Test":
-        balanced = replace(model.balanced_by_scaling()[0], D=model.D)
-        poles = balanced.poles
-        moduli = abs(poles[abs(poles) > np.finfo(float).eps * abs(poles).max()])
-        slowest, fastest = (moduli.min(), moduli.max()) if len(moduli) else (1.0, 1.0)
-        # Just beside a pole on the axis, R + R* shows whether it is simple with a positive residue.
-        if (on_axis := poles.real >= -ROUNDING * abs(poles)).any():
-            shift = ROUNDING * max(slowest, abs(poles[on_axis]).max())
-            shift = max(shift, 10 * poles.real.max())
-            balanced = replace(balanced, A=balanced.A - shift * np.eye(model.order))
-        count = int(_PER_DECADE * np.log10(_BEYOND**2 * fastest / slowest))
-        grid = np.geomspace(slowest / _BEYOND, np.pi * fastest * _BEYOND, count)
-        values = sampled(balanced, 1j * grid)
-        scales = port_scales(values)
-        factors = np.outer(scales, scales)
-        D = 0 * factors if model.D is None else model.D * factors
-        scaled = StateSpace(balanced.A, balanced.B * scales, scales[:, None] * balanced.C, D=D)
-        vars(scaled)["poles"] = balanced.poles  # which a cached property would compute again
-        gains = la.norm(values * factors, axis=(1, 2))
-        return cls(scaled, grid, np.maximum.accumulate(gains[::-1])[::-1])
-
-    def excess(self, omega: Array) -> Array:
+    def excess(omega: Array) -> Array:
         """How negative R + R* is. Rounding is relative to the gains at and above a frequency."""
-        values = sampled(self.model, 1j * omega)
-        sizes = np.maximum(
-            np.interp(abs(omega), self.grid, self.sizes), la.norm(values, axis=(1, 2))
-        )
-        return -hermitian_floor(values) / np.maximum(sizes, np.finfo(float).tiny)
+        values = sampled(model, 1j * omega)
+        size = np.maximum(np.interp(abs(omega), grid, sizes), la.norm(values, axis=(1, 2)))
+        return -hermitian_floor(values) / np.maximum(size, tuning.TINY)
 
-    @cached_property
-    def first_samples(self) -> Array:
-        poles = self.model.poles
-        across = (poles.imag[:, None] + poles.real[:, None] * [-1, 0, 1]).ravel()
-        return self._own_side(np.r_[0, self.grid, -self.grid, across])
+    def active_among(omega: Array) -> float | None:
+        omega = np.unique(abs(omega) if model.is_real else omega)
+        excesses = excess(omega)
+        frequency, most = float(omega[excesses.argmax()]), excesses.max()
+        if most <= tuning.PASSIVITY_ROUNDING:
+            frequency, most = climb(excess, omega)
+        return frequency if most > tuning.PASSIVITY_ROUNDING else None
 
-    def _own_side(self, omega: Array) -> Array:
-        return abs(omega) if self.model.is_real else omega
+    across = (model.poles.imag[:, None] + model.poles.real[:, None] * [-1, 0, 1]).ravel()
+    found = active_among(np.r_[0, grid, -grid, across])  # most active models show it here already
+    return active_among(_between_crossings(model, grid, sizes[-1])) if found is None else found
 
-    def between_crossings(self) -> Array:
-        """Rounding moves crossings off the axis, so every eigenvalue counts."""
-        A, B, C, D, n = self.model.A, self.model.B, self.model.C, self.model.D, self.model.order
-        assert D is not None
-        level = D + D.conj().T + ROUNDING * self.sizes[-1] * np.eye(len(D))
-        size = np.sqrt((la.norm(B) or 1.0) / (la.norm(C) or 1.0))
-        B, C = B / size, C * size
-        pencil = np.block(
-            [[A, 0 * A, B], [0 * A, -A.conj().T, -C.conj().T], [C, B.conj().T, level]]
-        )
-        states = np.eye(len(pencil), 2 * n)
-        # Inverting at the middle of the spectrum leaves both of its ends half of their digits.
-        centre = np.sqrt(self.grid[0] * self.grid[-1])
-        values = la.eigvals(np.linalg.solve(pencil - centre * states @ states.T, states)[: 2 * n])
-        crossings = (1 / values[abs(values) > np.finfo(float).tiny ** 0.25]).imag
-        edges = np.unique(self._own_side(np.r_[0, crossings]))
-        return np.r_[(edges[1:] + edges[:-1]) / 2, self._own_side(2 * edges[[0, -1]])]
+
+def _prepared(model: StateSpace) -> tuple[StateSpace, Array, Array]:
+    """A stable copy with ports of like gain, frequencies, and the largest gain from each on."""
+    balanced = replace(model.balanced_by_scaling()[0], D=model.D)
+    poles, beyond = balanced.poles, tuning.BEYOND_POLES
+    moduli = abs(poles[abs(poles) > tuning.EPSILON * abs(poles).max()])
+    slowest, fastest = (moduli.min(), moduli.max()) if len(moduli) else (1.0, 1.0)
+    # Just beside a pole on the axis, R + R* shows whether it is simple with a positive residue.
+    if (on_axis := poles.real >= -tuning.PASSIVITY_ROUNDING * abs(poles)).any():
+        shift = tuning.PASSIVITY_ROUNDING * max(slowest, abs(poles[on_axis]).max())
+        shift = max(shift, tuning.PAST_UNSTABLE * poles.real.max())
+        balanced = replace(balanced, A=balanced.A - shift * np.eye(model.order))
+    count = int(tuning.PASSIVITY_PER_DECADE * np.log10(beyond**2 * fastest / slowest))
+    grid = np.geomspace(slowest / beyond, np.pi * fastest * beyond, count)
+    values = sampled(balanced, 1j * grid)
+    scales = port_scales(values)
+    factors = np.outer(scales, scales)
+    D = 0 * factors if model.D is None else model.D * factors
+    scaled = StateSpace(balanced.A, balanced.B * scales, scales[:, None] * balanced.C, D=D)
+    vars(scaled)["poles"] = balanced.poles  # which a cached property would compute again
+    gains = la.norm(values * factors, axis=(1, 2))
+    return scaled, grid, np.maximum.accumulate(gains[::-1])[::-1]
+
+
+def _between_crossings(model: StateSpace, grid: Array, last_gain: float) -> Array:
+    """A frequency from each interval on which the least eigenvalue of R + R* keeps its sign."""
+    A, B, C, D, n = model.A, model.B, model.C, model.D, model.order
+    assert D is not None
+    level = D + D.conj().T + tuning.PASSIVITY_ROUNDING * last_gain * np.eye(len(D))
+    size = np.sqrt((la.norm(B) or 1.0) / (la.norm(C) or 1.0))
+    B, C = B / size, C * size
+    pencil = np.block([[A, 0 * A, B], [0 * A, -A.conj().T, -C.conj().T], [C, B.conj().T, level]])
+    states = np.eye(len(pencil), 2 * n)
+    # Inverting at the middle of the spectrum leaves both of its ends half of their digits.
+    centre = np.sqrt(grid[0] * grid[-1])
+    values = la.eigvals(np.linalg.solve(pencil - centre * states @ states.T, states)[: 2 * n])
+    # Rounding moves crossings off the axis, so every eigenvalue counts.
+    crossings = np.r_[0, (1 / values[abs(values) > tuning.INVERTIBLE]).imag]
+    edges = np.unique(abs(crossings) if model.is_real else crossings)
+    return np.r_[(edges[1:] + edges[:-1]) / 2, 2 * edges[[0, -1]]]

@@ -11,7 +11,7 @@ from lrtan_sparse.model import Array
 
 
 def trajectory(A: Array, B: Array, t: Array, u: Array, start: Array) -> Array:
-    """The states, with a row for each time."""
+    """The states of x' = A x + B u from `start` on, with a row for each time."""
     n, q = B.shape
     size = abs(B).max(initial=0.0) or 1.0
 
@@ -52,6 +52,7 @@ def sampled(t: Any, u: Any, x0: Any, order: int, inputs: int) -> tuple[Array, Ar
 
 
 def _numbers(name: str, values: Any) -> Array:
+    """The values as an array of finite numbers, which is real if they all are."""
     try:
         array = np.asarray(values, complex)
     except (TypeError, ValueError):

@@ -11,7 +11,8 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats.settings import parameter_files_of, picks_of
 from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.triangle import warn_of_triangle
-from lrtan_sparse.model import OUTPUTS, Model, with_notes
+from lrtan_sparse.model import OUTPUTS, Model
+from lrtan_sparse.model.model import with_notes
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE, taken_terms
 from lrtan_sparse.progress import noting_warnings

@@ -12,7 +12,8 @@ from lrtan_sparse.errors import InputError, MatrixError
 from lrtan_sparse.formats.numbering import Nodes
 from lrtan_sparse.formats.settings import NodeDof, Unknowns
 from lrtan_sparse.formats.table import Ambiguous
-from lrtan_sparse.model import OUTPUTS, check_shapes
+from lrtan_sparse.model import OUTPUTS
+from lrtan_sparse.model.checks import check_shapes
 from lrtan_sparse.parameters import SQUARE
 from lrtan_sparse.progress import warn
 

@@ -25,7 +25,8 @@ from lrtan_sparse.formats.variables import (
     variable_of_matrix,
     variables_of_model,
 )
-from lrtan_sparse.model import Array, as_matrix, check_shapes
+from lrtan_sparse.model import Array
+from lrtan_sparse.model.checks import as_matrix, check_shapes
 from lrtan_sparse.parameters import SQUARE, is_square, matrix_of, parameters_in
 from lrtan_sparse.progress import log, warn
 

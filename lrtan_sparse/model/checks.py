@@ -19,6 +19,7 @@ OUTPUTS = ("C", "Cv", "Ca")  # of the state, and of its first and second derivat
 
 
 def _names(kind: str, names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    """The checked names of so many inputs or outputs. There may be none."""
     if names is None:
         return ()
     if isinstance(names, str) or not isinstance(names, Iterable):
@@ -30,21 +31,15 @@ def _names(kind: str, names: Sequence[str] | None, count: int) -> tuple[str, ...
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"{kind}_names has '{twice}' twice.")
     if len(names) not in (0, count):
-        raise InputError(
-            f"{kind}_names has {counted(len(names), 'name')}, "
-            f"but the model has {counted(count, kind)}."
-        )
+        found, wanted = counted(len(names), "name"), counted(count, kind)
+        raise InputError(f"{kind}_names has {found}, but the model has {wanted}.")
     return tuple(map(str, names))
 
 
-def port_names(
-    inputs: Sequence[str] | None, outputs: Sequence[str] | None, D: Array
-) -> dict[str, Any]:
+def port_names(inputs: Any, outputs: Any, D: Array) -> dict[str, Any]:
     """The fields `input_names` and `output_names` of a model with this feedthrough."""
-    return {
-        "input_names": _names("input", inputs, D.shape[1]),
-        "output_names": _names("output", outputs, D.shape[0]),
-    }
+    sides = ("input", inputs, D.shape[1]), ("output", outputs, D.shape[0])
+    return {f"{kind}_names": _names(kind, names, count) for kind, names, count in sides}
 
 
 def is_petsc(M: Any) -> bool:
@@ -118,7 +113,7 @@ def check_square(name: str, shape: tuple[int, int], main: str, n: int) -> None:
 
 
 def check_shapes(shapes: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
-    """Returns the numbers of outputs and inputs."""
+    """Refuse shapes that do not fit together. Returns the numbers of outputs and inputs."""
     main = next(name for name in SQUARE if name in shapes)
     n, columns = shapes[main]
     if n != columns or n == 0:
@@ -147,6 +142,7 @@ def check_shapes(shapes: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
 
 
 def feedthrough(D: Any, outputs: int, inputs: int) -> Array:
+    """D as a checked, dense matrix, from any form that a user may give."""
     if is_petsc(D):
         raise MatrixError("D is small and the same on every rank: pass it as a NumPy array.", "D")
     M: Any = np.zeros((0, 0)) if D is None else as_matrix("D", D)

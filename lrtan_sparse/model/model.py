@@ -10,18 +10,8 @@ import numpy as np
 
 from lrtan_sparse.damping import DampingLaw, damping_law
 from lrtan_sparse.errors import InputError, MatrixError
-from lrtan_sparse.model.checks import (
-    OUTPUTS,
-    Array,
-    as_matrix,
-    check_shapes,
-    check_square,
-    checked_entries,
-    feedthrough,
-    is_petsc,
-    port_names,
-    shape_of,
-)
+from lrtan_sparse.model import checks
+from lrtan_sparse.model.checks import OUTPUTS, Array, as_matrix, checked_entries, is_petsc, shape_of
 from lrtan_sparse.parameters import SQUARE, Parameter, Ranges, parameters_in, term_name
 from lrtan_sparse.schema import quoted
 from lrtan_sparse.systems import matrices_of
@@ -119,7 +109,7 @@ class Model:
             input_names, output_names = input_names or A.input_names, output_names or A.output_names
             with_notes(self, notes_of(A))
             parameters = parameters or A.parameters
-        vars(self).update(port_names(input_names, output_names, self.D))
+        vars(self).update(checks.port_names(input_names, output_names, self.D))
         self._take_parameters(parameters)
 
     @classmethod
@@ -190,11 +180,12 @@ class Model:
             object.__setattr__(model, "damping", damping_law(optional.pop("damping")))
         given = {name: matrix for name, matrix in optional.items() if matrix is not None}
         model._take({"K": K, "M": M, "B": B} | given, D)
-        vars(model).update(port_names(input_names, output_names, model.D))
+        vars(model).update(checks.port_names(input_names, output_names, model.D))
         model._take_parameters(parameters)
         return model
 
     def _take_parameters(self, given: Mapping[str, Mapping[str, Any]] | None) -> None:
+        """Check and store the parameters' ranges and matrices."""
         names, taken = ("A", "E") if self.K is None else ("M", "K", "damping"), {}
         size = shape_of(self.A if self.K is None else self.K)[0]
         for parameter in checked_parameters(given):
@@ -207,18 +198,19 @@ class Model:
                 )
             for key, M in terms.items():
                 M = as_matrix(name := term_name(key, parameter.name), M)
-                check_square(name, shape_of(M), names[0], size)
+                checks.check_square(name, shape_of(M), names[0], size)
                 terms[key] = M if is_petsc(M) else checked_entries(name, M)
             taken[parameter.name] = {"range": (parameter.low, parameter.high), **terms}
         object.__setattr__(self, "parameters", taken)
 
     def _take(self, given: Mapping[str, Any], D: Any) -> None:
+        """Check and store the matrices."""
         matrices = {name: as_matrix(name, M) for name, M in given.items()}
         shapes = {name: shape_of(M) for name, M in matrices.items()}
-        channels = check_shapes(shapes)  # before a wrong size can cost any memory
+        channels = checks.check_shapes(shapes)  # before a wrong size can cost any memory
         for name, M in matrices.items():
             object.__setattr__(self, name, M if is_petsc(M) else checked_entries(name, M))
-        object.__setattr__(self, "D", feedthrough(D, *channels))
+        object.__setattr__(self, "D", checks.feedthrough(D, *channels))
 
     @property
     def order(self) -> int:
@@ -240,7 +232,7 @@ class Model:
 
 
 def large_matrices(model: Model) -> dict[str, Any]:
-    """Those that the model has, by name, with A or K first."""
+    """All of the model's matrices but D, by name, with A or K first."""
     found = {name: getattr(model, name) for name in (*SQUARE, "B", *OUTPUTS)}
     for parameter, terms in model.parameters.items():
         found |= {term_name(name, parameter): terms.get(name) for name in SQUARE}
@@ -249,21 +241,19 @@ def large_matrices(model: Model) -> dict[str, Any]:
 
 def checked_parameters(given: Mapping[str, Mapping[str, Any]] | None) -> tuple[Parameter, ...]:
     """The names and ranges in the argument `parameters`."""
+
+    def range_of(terms: Mapping[str, Any]) -> dict[str, Any]:
+        ends = terms.get("range")
+        return {"range": ends.tolist() if isinstance(ends, np.ndarray) else ends}
+
     ranges: Any = {} if given is None else given
     if isinstance(ranges, Mapping):
-        ranges = {
-            name: {"range": _listed(one.get("range"))} if isinstance(one, Mapping) else one
-            for name, one in ranges.items()
-        }
+        ranges = {key: range_of(x) if isinstance(x, Mapping) else x for key, x in ranges.items()}
     return parameters_in(Ranges.parse({"parameters": ranges}).parameters.items())
 
 
-def _listed(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
 def with_notes(model: Model, notes: Iterable[str]) -> Model:
-    """Attaches the warnings from reading it, so that a result can repeat them."""
+    """Attach the warnings from reading a model to it, so that a result can repeat them."""
     vars(model)["_notes"] = tuple(notes)
     return model
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.ranks import Ranks
-
-_DEPENDENT = 1e-14  # of a Gram matrix's largest eigenvalue: what lies below is rounding
+from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,7 @@ class Layout:
 
     @classmethod
     def of(cls, ranks: Ranks, count: int) -> "Layout":
+        """The layout in which this rank has `count` rows."""
         counts = ranks.gather(count)
         return cls(ranks, sum(counts), sum(counts[: ranks.rank]), count)
 
@@ -48,9 +48,10 @@ class Layout:
         return np.asfortranarray(np.random.Generator(stream).random((self.count, columns)))
 
     def identity(self) -> Array:
+        """This rank's rows of the identity matrix."""
         return np.eye(self.count, self.size, self.first)
 
-    def orthonormal(self, X: Array, dependent: float = _DEPENDENT) -> Array:
+    def orthonormal(self, X: Array, dependent: float = tuning.DEPENDENT) -> Array:
         """An orthonormal basis of X's columns, without those that depend on the others."""
         for _ in range(2):  # the first pass is only accurate to the square of X's condition
             X = combine(X, self.whitening(X, dependent))
@@ -64,7 +65,7 @@ class Layout:
         first = sum(map(len, factors[: self.ranks.rank]))
         return combine(Q, mixes[first : first + len(R)])
 
-    def whitening(self, X: Array, dependent: float = _DEPENDENT) -> Array:
+    def whitening(self, X: Array, dependent: float = tuning.DEPENDENT) -> Array:
         """A small matrix T that makes the columns of X T nearly orthonormal."""
         gram = self.inner(X, X)
 

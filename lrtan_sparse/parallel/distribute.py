@@ -9,20 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.damping import DampingLaw
-from lrtan_sparse.errors import InputError
-from lrtan_sparse.model import (
-    OUTPUTS,
-    Model,
-    check_finite,
-    checked_parameters,
-    is_petsc,
-    large_matrices,
-    notes_of,
-)
+from lrtan_sparse.errors import InputError, MatrixError
+from lrtan_sparse.model import OUTPUTS, Model
+from lrtan_sparse.model.checks import check_finite, is_petsc
+from lrtan_sparse.model.model import checked_parameters, large_matrices, notes_of
 from lrtan_sparse.parallel.blocks import Layout, own_rows
 from lrtan_sparse.parallel.exchange import rows_in, transposed_rows
 from lrtan_sparse.parallel.graph import separator_size
 from lrtan_sparse.parallel.local_model import LocalModel
+from lrtan_sparse.parallel.patterns import rows_of_mat
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE
 from lrtan_sparse.progress import note
@@ -45,9 +40,7 @@ def scattered_from_root(load: Callable[[], Model], ranks: Ranks) -> LocalModel:
 
     def local(rank: int) -> LocalModel:
         own = own_rows(fullest.shape[0], rank, ranks.size)
-        rows = {
-            name: M if ranks.size == 1 else M[own.start : own.stop] for name, M in whole.items()
-        }
+        rows = whole if ranks.size == 1 else {k: M[own.start : own.stop] for k, M in whole.items()}
         return _local(model, rows, own.start, separator)
 
     return ranks.scatter(local)
@@ -60,6 +53,7 @@ def _law_of(model: Model) -> DampingLaw | None:
 def _local(
     model: Model, rows: dict[str, Any], first: int, separator: int | None = None
 ) -> LocalModel:
+    """These rows of the model's matrices, with all that is small in it."""
     parameters = checked_parameters(model.parameters)
     local = LocalModel.of(rows, model.D, first, _law_of(model), separator, parameters)
     return replace(local, input_names=model.input_names, output_names=model.output_names)
@@ -91,43 +85,61 @@ def local_model_of(model: Model, ranks: Ranks) -> LocalModel:
     if petsc_matrix_of(model) is None:
         return scattered_from_root(lambda: model, ranks)
     main = next(iter(matrices.values()))
-    count = (
-        main.getLocalSize()[0]
-        if is_petsc(main)
-        else len(own_rows(main.shape[0], ranks.rank, ranks.size))
-    )
-    layout = Layout.of(ranks, count)
-    rows = {name: _rows(name, M, layout, name in OUTPUTS) for name, M in matrices.items()}
+    if is_petsc(main):
+        layout = Layout.of(ranks, main.getLocalSize()[0])
+    else:
+        layout = Layout.of(ranks, len(own_rows(main.shape[0], ranks.rank, ranks.size)))
+    rows = {name: _rows(name, M, layout) for name, M in matrices.items()}
     return _local(model, rows, layout.first)
 
 
-def _rows(name: str, M: Any, layout: Layout, transposed: bool = False) -> Any:
-    """The layout's rows of M or Mᵀ, wherever a PETSc matrix keeps them."""
-    ranks, mine = layout.ranks, slice(layout.first, layout.first + layout.count)
+def _rows(name: str, M: Any, layout: Layout) -> Any:
+    """The layout's rows of M, or of Mᵀ for an output, wherever a PETSc matrix keeps them."""
+    ranks, transposed = layout.ranks, name in OUTPUTS
     if not is_petsc(M):
-        return sp.csr_array(M.T if transposed else M)[mine]
-    from lrtan_sparse.parallel.petsc_rows import local_entries, local_rows
-
+        return sp.csr_array(M.T if transposed else M)[layout.first : layout.first + layout.count]
     parts = M.vectors if isinstance(M, PetscVectors) else (M,)
     if any(part.getComm().getSize() != ranks.size for part in parts):
         raise InputError(f"{name} lives on another communicator than the other PETSc matrices.")
     if isinstance(M, PetscVectors):
-        columns = [rows_in(layout, local_entries(v), v.getOwnershipRange()[0]) for v in parts]
-        local = sp.csr_array(sp.hstack(columns))
+        local = sp.csr_array(sp.hstack([_column(vector, layout) for vector in parts]))
         place = (0, layout.first) if transposed else (layout.first, 0)
         ranks.agree(lambda: check_finite(name, local.T if transposed else local, *place))
-        return _real_if_all_are(local, ranks)
-    local, (first, _) = local_rows(name, M), M.getOwnershipRange()
-    ranks.agree(lambda: check_finite(name, local, first))
-    local = _real_if_all_are(local, ranks)
+    else:
+        local, (first, _) = _own_rows(name, M), M.getOwnershipRange()
+        ranks.agree(lambda: check_finite(name, local, first))
+    local = local.real if ranks.all(not local.data.imag.any()) else local
+    if isinstance(M, PetscVectors):
+        return local
     return transposed_rows(layout, local) if transposed else rows_in(layout, local, first)
 
 
-def _real_if_all_are(local: Any, ranks: Ranks) -> Any:
-    return local.real if ranks.all(not local.data.imag.any()) else local
+def _column(vector: Any, layout: Layout) -> Any:
+    """The layout's rows of a PETSc Vec, as a sparse column."""
+    entries = sp.csr_array(np.array(vector.getArray(readonly=True))[:, None])
+    return rows_in(layout, entries, vector.getOwnershipRange()[0])
+
+
+def _own_rows(name: str, M: Any) -> Any:
+    """A copy of this rank's rows of a PETSc matrix of any type."""
+    from petsc4py import PETSc
+
+    if not M.isAssembled():
+        raise MatrixError(f"{name} is not assembled. Call its assemble() first.", name)
+    try:
+        rows = rows_of_mat(plain := M.convert("aij", PETSc.Mat()))
+    except PETSc.Error:
+        raise MatrixError(
+            f"{name} is a PETSc matrix of type '{M.getType()}', whose entries cannot be read. "
+            "Pass one that converts to 'aij'.",
+            name,
+        ) from None
+    plain.destroy()
+    return rows
 
 
 def _fingerprint(matrices: tuple[Any, ...]) -> int:
+    """A checksum of those matrices that every rank holds whole."""
     total = 0
     for M in matrices:
         if M is not None and not is_petsc(M):

@@ -15,11 +15,7 @@ from lrtan_sparse.tuning import solvers as tuning
 def sent(M: Any, parts: Sequence[slice | Array], ranks: Ranks) -> Any:
     """Send the local rows `parts[r]` to each rank r, and stack those that arrive, in rank order."""
     arrived = ranks.exchange([M[part] for part in parts])
-    return (
-        sp.vstack(arrived, format="csr")
-        if sp.issparse(M)
-        else np.asfortranarray(np.vstack(arrived))
-    )
+    return sp.vstack(arrived, "csr") if sp.issparse(M) else np.asfortranarray(np.vstack(arrived))
 
 
 def overlaps(first: int, wanted: Sequence[tuple[int, int]]) -> list[slice]:
@@ -61,6 +57,6 @@ def transposed_rows(layout: Layout, M: Any) -> Any:
 
 
 def is_symmetric(layout: Layout, M: Any) -> bool:
-    """Up to the rounding of its assembly."""
+    """Whether M equals its plain transpose, up to the rounding of its assembly."""
     gaps, sums = (abs(X).sum(axis=1) for X in (M - transposed_rows(layout, M), M))
     return layout.ranks.all((gaps <= tuning.ASSEMBLY_ROUNDING * sums).all())

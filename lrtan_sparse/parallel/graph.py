@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
+from lrtan_sparse.parallel.patterns import with_values
 
 
 def separator_size(pattern: Any) -> int:
@@ -17,7 +17,7 @@ def separator_size(pattern: Any) -> int:
     """
     if pattern.shape[0] == 0:
         return 1
-    pattern = sp.csr_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
+    pattern = with_values(pattern, np.ones(pattern.nnz))
     _, parts = csgraph.connected_components(pattern, directed=False)
     corner = int(np.argmax(parts == np.bincount(parts).argmax()))
     corner = csgraph.breadth_first_order(pattern, corner, False, return_predecessors=False)[-1]
@@ -27,7 +27,7 @@ def separator_size(pattern: Any) -> int:
 
 
 def spread_separator_size(rows: Any, layout: Layout) -> int:
-    """The same for a matrix that no rank holds, scaled up from the ranks' own parts."""
+    """`separator_size` of a matrix that no rank holds, scaled up from the ranks' own parts."""
     own = separator_size(rows[:, layout.first : layout.first + layout.count])
     exponent = np.log(own) / np.log(layout.count) if layout.count > 1 else 0.0
     return round(layout.size ** float(layout.ranks.max(exponent)))

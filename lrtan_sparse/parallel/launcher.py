@@ -5,8 +5,6 @@ An mpiexec always starts one MPI job. Slurm's srun also starts shells, and farms
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
 from typing import Any
 
 # How Open MPI, MPICH and its relatives, MVAPICH, and Slurm's srun tell a process its place.
@@ -18,7 +16,7 @@ _LAUNCHERS = [
 ]
 # srun may set PMI_SIZE too, but none of these.
 _OF_MPIEXEC = "OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE"
-_OF_PMI = "PMI_", "PMIX_"  # the interfaces through which MPI finds the other tasks
+_OF_OTHER_TASKS = "SLURM_", "PMI_", "PMIX_"  # the variables through which MPI finds the other tasks
 
 
 def launched_as() -> tuple[int, int]:
@@ -68,19 +66,13 @@ def start_mpi() -> Any:
         # MPI would wait for a shell's other tasks, and Open MPI 4 aborts where it finds no PMI.
         has_pmi = any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK"))
         is_alone = _in_srun_shell() or (MPI.get_vendor()[0] == "Open MPI" and not has_pmi)
-        with _hidden("SLURM_", *_OF_PMI) if is_alone else nullcontext():
+        names = [name for name in os.environ if is_alone and name.startswith(_OF_OTHER_TASKS)]
+        hidden = {name: os.environ.pop(name) for name in names}
+        try:
             MPI.Init_thread()
+        finally:
+            os.environ.update(hidden)
     return MPI
-
-
-@contextmanager
-def _hidden(*prefixes: str) -> Iterator[None]:
-    names = [name for name in os.environ if name.startswith(prefixes)]
-    variables = {name: os.environ.pop(name) for name in names}
-    try:
-        yield
-    finally:
-        os.environ.update(variables)
 
 
 def hasten_start() -> None:

@@ -28,6 +28,7 @@ class Omitted:
     )
 
     def gain_up_to(self, omega: float) -> float:
+        """The most that is left out of the gain at frequencies up to this one."""
         return self.gain + omega * self.velocity_gain
 
 
@@ -40,7 +41,7 @@ class PortSizes:
     dual: bool
 
     def products(self, omega: Array) -> Array:
-        """Of each output's size and each input's, at each frequency."""
+        """Each output's size times each input's, at each frequency."""
         outputs = np.polynomial.polynomial.polyval(abs(omega), self.outputs).T
         products = outputs[:, :, None] * self.inputs
         return products.transpose(0, 2, 1) if self.dual else products
@@ -48,6 +49,8 @@ class PortSizes:
 
 @dataclass(frozen=True, eq=False)
 class LocalModel:
+    """One rank's rows of the large matrices, and a copy of all that is small."""
+
     square: dict[str, Any]  # CSR arrays: A and E, or K, M and damping; also terms such as A_top
     tall: dict[str, Array]  # B and Cᵀ; in a second-order model also Cvᵀ, and maybe Caᵀ
     D: Array
@@ -76,7 +79,11 @@ class LocalModel:
         given = {name: M for name, M in rows.items() if M is not None}
         square = {name: sp.csr_array(given[name]) for name in SQUARE if name in given}
         square |= {name: sp.csr_array(M) for name, M in given.items() if "_" in name}
-        tall = {name: _dense(M) for name, M in given.items() if not is_square(name)}
+        tall = {
+            name: np.asfortranarray(M.toarray() if sp.issparse(M) else M)
+            for name, M in given.items()
+            if not is_square(name)
+        }
         count, size = next(iter(square.values())).shape
         if "A" in square:
             square.setdefault("E", sp.eye_array(count, size, k=first, format="csr"))
@@ -93,7 +100,7 @@ class LocalModel:
         return cls(square, tall, D, states, separator, ratio=ratio, parameters=parameters)
 
     def lacks_damping(self, ranks: Ranks) -> bool:
-        """Whether this is a structure without any. Collective."""
+        """Whether this is a structure without any damping. Collective."""
         if not self.is_second_order or self.ratio:
             return False
         return ranks.all(not self.square["damping"].data.any())
@@ -114,11 +121,11 @@ class LocalModel:
 
     @property
     def row_numbers(self) -> Array:
-        """Of the unknowns, the same however they are divided."""
+        """Each row's number in the given model, however the rows are divided among ranks."""
         return np.where(self.states < 0, ~self.states, self.states).astype(np.int64)
 
     def port_sizes(self, ranks: Ranks) -> PortSizes:
-        """Collective."""
+        """The norms of the inputs' and outputs' vectors. Collective."""
         norms = Layout.of(ranks, len(self.states)).norms
         outputs = [norms(self.tall[name]) for name in OUTPUTS if name in self.tall]
         return PortSizes(norms(self.tall["B"]), np.array(outputs), self.dual)
@@ -133,12 +140,11 @@ class LocalModel:
 
         def square(M: Any) -> Any:
             columns = looked_up(layout, numbers, M.indices)
-            if (kept := columns >= 0).all():
-                M = sp.csr_array((M.data, columns, M.indptr), (layout.count, size))
-            else:
+            entries = M.data, columns, M.indptr
+            if not (kept := columns >= 0).all():
                 indptr = np.r_[0, np.cumsum(kept)][M.indptr].astype(columns.dtype)
-                M = sp.csr_array((M.data[kept], columns[kept], indptr), (layout.count, size))
-            M = sent(M, parts, ranks)
+                entries = M.data[kept], columns[kept], indptr
+            M = sent(sp.csr_array(entries, (layout.count, size)), parts, ranks)
             M.sort_indices()
             return M
 
@@ -163,12 +169,8 @@ def _moved(
 
 
 def _add_rayleigh(square: dict[str, Any], parameter: str, law: Any) -> None:
-    """The damping follows a parameter's mass and stiffness."""
+    """Add the term of the damping that a parameter's mass and stiffness bring with them."""
     key = term_name("damping", parameter)
     for name, coefficient in zip("MK", law, strict=True):
         if coefficient and (term := square.get(term_name(name, parameter))) is not None:
             square[key] = coefficient * term + square.get(key, 0)
-
-
-def _dense(M: Any) -> Array:
-    return np.asfortranarray(M.toarray() if sp.issparse(M) else M)

@@ -2,11 +2,14 @@
 
 import math
 import os
+import re
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from lrtan_sparse.parallel.cgroups import cgroup_limit
+# Of Linux's control groups, which Slurm, systemd and containers set: versions 1 and 2.
+_LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 
 
 def memory_limit(sharers: int = 1) -> float:
@@ -16,7 +19,7 @@ def memory_limit(sharers: int = 1) -> float:
 
 
 def free_memory(sharers: int = 1) -> float:
-    """That limit, less what this process has taken of it already."""
+    """`memory_limit`, less what this process has taken of it already."""
     node, own = _limits()
     mapped = resident = 0
     with suppress(OSError):  # only Linux tells
@@ -26,7 +29,7 @@ def free_memory(sharers: int = 1) -> float:
 
 
 def _limits() -> tuple[float, float]:
-    """On the resident memory of the node, job or container, and on this process's address space."""
+    """The limits on the resident memory of the node or job, and on this process's addresses."""
     if sys.platform == "win32":
         return float(sys.maxsize), math.inf
     import resource
@@ -34,3 +37,41 @@ def _limits() -> tuple[float, float]:
     node = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cgroup_limit())
     own = resource.getrlimit(resource.RLIMIT_AS)[0]
     return node, math.inf if own == resource.RLIM_INFINITY else own
+
+
+def cgroup_limit(process: Path = Path("/proc/self")) -> float:
+    """The lowest limit of a process's control group and those above it, or else infinity."""
+    limit = math.inf
+    with suppress(OSError):  # only Linux has these files
+        for file in _limit_files(process):
+            with suppress(OSError, ValueError):  # a group may have no such file, or say "max"
+                limit = min(limit, int(file.read_text()))
+    return limit
+
+
+def _limit_files(process: Path) -> Iterator[Path]:
+    """The files that may hold those limits."""
+    groups = {}
+    for line in _lines(process / "cgroup"):
+        _, controllers, name = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(name)
+    for line in _lines(process / "mountinfo"):
+        mount, _, source = (part.split(" ") for part in line.partition(" - "))
+        kind, options = source[0], source[-1].split(",")
+        if kind not in groups or (kind == "cgroup" and "memory" not in options):
+            continue
+        # A container sees only the part of the hierarchy below `top`, which may not hold its group.
+        top, folder = map(_unescaped, mount[3:5])
+        group = groups[kind]
+        is_below = group.is_relative_to(top) and ".." not in group.parts
+        own = group.relative_to(top) if is_below else PurePosixPath()
+        yield from (Path(folder, level, _LIMIT_FILES[kind]) for level in (own, *own.parents))
+
+
+def _lines(path: Path) -> list[str]:
+    return list(map(os.fsdecode, path.read_bytes().splitlines()))
+
+
+def _unescaped(field: str) -> str:
+    return re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), field)

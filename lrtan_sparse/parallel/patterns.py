@@ -53,3 +53,11 @@ def row_sums(M: Any) -> Any:
 def entry_rows(M: Any) -> Any:
     """The row of each stored entry."""
     return np.repeat(np.arange(M.shape[0]), np.diff(M.indptr))
+
+
+def rows_of_mat(mat: Any) -> Any:
+    """A copy of this rank's rows of a PETSc matrix of the type AIJ."""
+    starts, columns, values = mat.getValuesCSR()
+    rows = sp.csr_array((values, columns, starts), (len(starts) - 1, mat.getSize()[1]))
+    rows.sum_duplicates()
+    return rows

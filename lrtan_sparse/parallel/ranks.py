@@ -55,6 +55,7 @@ class Ranks:
         return [value] if self.size == 1 else self.comm.allgather(value)
 
     def all(self, condition: Any) -> bool:
+        """Whether the condition holds on every rank."""
         return all(self.gather(bool(condition)))
 
     def sum(self, part: Any) -> Array:
@@ -64,6 +65,7 @@ class Ranks:
         return self._reduce(part, "MAX")
 
     def _reduce(self, part: Any, operation: str) -> Array:
+        """Combine the ranks' arrays entry by entry."""
         total = np.array(part, order="C")
         if self.size > 1:
             from mpi4py import MPI
@@ -94,44 +96,45 @@ class Ranks:
         """Make each rank's part on rank 0 and send it there, one at a time to save memory."""
         if self.size == 1:
             return part_for(0)
-        with self.split(0) as private:  # keeps clear of the caller's own messages
+        with self._private() as private:
             for rank in range(1, self.size) if self.rank == 0 else ():
-                private._unbounded.send(part_for(rank), dest=rank)
-            return part_for(0) if self.rank == 0 else private._unbounded.recv(source=0)
+                private.send(part_for(rank), dest=rank)
+            return part_for(0) if self.rank == 0 else private.recv(source=0)
 
     def collected(self, part: T) -> Iterator[T]:
         """Every rank's part on rank 0, one at a time to save memory. All must exhaust this."""
         if self.size == 1:
             yield part
             return
-        with self.split(0) as private:
+        with self._private() as private:
             if self.rank == 0:
                 yield part
-                yield from (private._unbounded.recv(source=rank) for rank in range(1, self.size))
+                yield from (private.recv(source=rank) for rank in range(1, self.size))
             else:
-                private._unbounded.ssend(part, dest=0)
+                private.ssend(part, dest=0)
 
     def exchange(self, parcels: list[T]) -> list[T]:
         """Send one parcel to each rank, and return those that arrive. Its own is not copied."""
         if self.size == 1:
             return parcels
         arrived = list(parcels)
-        with self.split(0) as private:  # in pairs, since the counts of an alltoall end at 2 GiB
+        with self._private() as private:  # in pairs, since the counts of an alltoall end at 2 GiB
             for step in range(1, self.size):
                 to, source = (self.rank + step) % self.size, (self.rank - step) % self.size
-                arrived[source] = private._unbounded.sendrecv(parcels[to], to, source=source)
+                arrived[source] = private.sendrecv(parcels[to], to, source=source)
         return arrived
 
     def stacked(self, rows: Array) -> Array:
         """A whole block on rank 0, and none of its rows elsewhere."""
         return rows if self.size == 1 else np.vstack(list(self.collected(rows)) or [rows[:0]])
 
-    @property
-    def _unbounded(self) -> Any:
-        """The communicator for messages that may exceed MPI's counts, which end at 2 GiB."""
+    @contextmanager
+    def _private(self) -> Iterator[Any]:
+        """A communicator apart from the caller's own messages, and without MPI's 2 GiB limit."""
         from mpi4py.util import pkl5
 
-        return pkl5.Intracomm(self.comm)
+        with self.split(0) as copy:
+            yield pkl5.Intracomm(copy.comm)
 
     @contextmanager
     def split(self, group: int) -> Iterator["Ranks"]:

@@ -4,19 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import looked_up, placed, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel, Omitted
+from lrtan_sparse.parallel.patterns import entry_rows, with_values
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import matrix_of, term_name
 from lrtan_sparse.progress import counted, log, warn
-
-_PENALTY = 1e8  # a diagonal entry this far above the rest of its row and the usual diagonal
-_ORDINARY = 1e2  # the most that a penalised unknown's share of B or C may exceed the others'
-_NEGLIGIBLE = 1e-6  # of an ordinary response; what is left out below this still counts as an error
+from lrtan_sparse.tuning import solvers as tuning
 
 
 class Dirichlet:
@@ -40,19 +37,19 @@ class Dirichlet:
 
 
 def _without_fixed(local: LocalModel, layout: Layout) -> LocalModel:
+    """The model without unit rows, empty rows and penalised unknowns."""
     ranks = layout.ranks
     penalised, usual = _penalised(local, layout)
     fixed = _unit_rows(local, layout) | _empty(local, layout)
     if not ranks.all(not penalised.any()):
-        outputs = [X for name, X in local.tall.items() if name != "B"]
-        driven, read = (
-            np.any([_stands_out(X, penalised, layout) for X in blocks], axis=0)
-            for blocks in ([local.tall["B"]], outputs)
-        )
+        B, outputs = local.tall["B"], [X for name, X in local.tall.items() if name != "B"]
+        driven = _stands_out(B, penalised, layout)
+        read = np.any([_stands_out(X, penalised, layout) for X in outputs], axis=0)
         plain = penalised & ~driven & ~read
         omitted = _own_response(local, layout, plain)
-        if omitted.h2_norm > _NEGLIGIBLE * _ordinary_norm(local, layout, ~penalised):
-            plain &= ~_is_port(local)  # these are fast states, whose own response counts
+        if omitted.h2_norm > tuning.NEGLIGIBLE_RESPONSE * _ordinary_norm(local, layout, ~penalised):
+            # Those with both an input and an output are fast states, whose own response counts.
+            plain &= ~(B.any(axis=1) & np.hstack(outputs).any(axis=1))
             omitted = _own_response(local, layout, plain)
         fixed |= plain
         local = replace(local, omitted=omitted)
@@ -70,7 +67,7 @@ def _without_fixed(local: LocalModel, layout: Layout) -> LocalModel:
 
 def _sizes(M: Any, layout: Layout) -> tuple[Array, Array]:
     """The modulus of each row's diagonal entry, and the sum of those of its other entries."""
-    rows = np.repeat(np.arange(layout.count), np.diff(M.indptr))
+    rows = entry_rows(M)
     others = np.where(M.indices == rows + layout.first, 0, abs(M.data))
     return abs(M.diagonal(layout.first)), np.bincount(rows, others, layout.count)
 
@@ -105,7 +102,7 @@ def _empty(local: LocalModel, layout: Layout) -> Array:
 def _penalised(local: LocalModel, layout: Layout) -> tuple[Array, float]:
     """The unknowns with a penalty on their diagonal, and the size of the other diagonal entries."""
     ranks, (diagonal, others) = layout.ranks, _sizes(local.stiffness, layout)
-    huge = diagonal > _PENALTY * others
+    huge = diagonal > tuning.PENALTY * others
     for one in local.parameters:  # what is huge by a parameter is not so at its other values
         term = local.square.get(term_name("K" if local.is_second_order else "A", one.name))
         if term is not None:
@@ -115,23 +112,17 @@ def _penalised(local: LocalModel, layout: Layout) -> tuple[Array, float]:
     masses, inertia = _sizes(local.square["M" if local.is_second_order else "E"], layout)
     # A truss has no stiffness across its bars, so only its mass couples such a fixed unknown.
     largest = ranks.max(diagonal[~huge].max(initial=0.0))
-    huge &= (others > 0) | ((inertia > 0) & (diagonal > _PENALTY**2 * largest) & (largest > 0))
+    huge &= (others > 0) | (
+        (inertia > 0) & (diagonal > tuning.PENALTY**2 * largest) & (largest > 0)
+    )
     if ranks.all(not huge.any()):
         return huge, 0.0
-    usual, mass, coupling = ranks.max(
-        [x[~huge].max(initial=0.0) for x in (diagonal, masses, others)]
-    )
+    usual, mass, coupling = ranks.max([x[~huge].max(initial=0) for x in (diagonal, masses, others)])
     # A state that is only in other units is large in its mass too, or in its column.
-    huge &= (diagonal > _PENALTY / _ORDINARY * usual) & (
-        masses * usual * _PENALTY / _ORDINARY <= diagonal * mass
+    huge &= (diagonal > tuning.PENALTY / tuning.ORDINARY * usual) & (
+        masses * usual * tuning.PENALTY / tuning.ORDINARY <= diagonal * mass
     )
-    return huge & (coupling <= _ORDINARY * usual), float(usual)
-
-
-def _is_port(local: LocalModel) -> Array:
-    """The unknowns that an input drives and an output sees."""
-    outputs = [X for name, X in local.tall.items() if name != "B"]
-    return local.tall["B"].any(axis=1) & np.hstack(outputs).any(axis=1)
+    return huge & (coupling <= tuning.ORDINARY * usual), float(usual)
 
 
 def _coefficients(local: LocalModel, layout: Layout, rows: Array) -> list[Array]:
@@ -149,6 +140,7 @@ def _coefficients(local: LocalModel, layout: Layout, rows: Array) -> list[Array]
 
 
 def _over(x: Array, y: Array) -> Array:
+    """x / y, and 0 where y is."""
     return x / np.where(y > 0, y, np.inf)
 
 
@@ -173,7 +165,7 @@ def _ordinary_norm(local: LocalModel, layout: Layout, rows: Array) -> float:
 
 def _stands_out(X: Array, penalised: Array, layout: Layout) -> Array:
     """The penalised rows in which a block carries the penalty too."""
-    return penalised & (abs(X) > _ORDINARY * layout.peaks(X[~penalised]).max()).any(axis=1)
+    return penalised & (abs(X) > tuning.ORDINARY * layout.peaks(X[~penalised]).max()).any(axis=1)
 
 
 def _without_penalty(
@@ -192,8 +184,8 @@ def _without_penalty(
         scale = np.repeat(left, np.diff(M.indptr)) * looked_up(layout, right, M.indices)
         values = M.data * (scale == 1 if matrix_of(name) in ("E", "M") else scale)
         if M is local.stiffness:  # equilibration would take such entries for ones in small units
-            values[(scale < 1) & (abs(values) < np.finfo(float).eps * usual)] = 0
-        square[name] = sp.csr_array((values, M.indices, M.indptr), M.shape)
+            values[(scale < 1) & (abs(values) < tuning.EPSILON * usual)] = 0
+        square[name] = with_values(M, values)
     tall = {name: X * (left if name == "B" else right)[:, None] for name, X in local.tall.items()}
     states = np.where(columns, ~local.states, local.states)
     return replace(local, square=square, tall=tall, states=states)

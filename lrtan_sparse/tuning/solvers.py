@@ -137,3 +137,4 @@ ZOOMS, ZOOM_SAMPLES = 8, 17  # each zoom narrows the interval around a local pea
 PASSIVITY_ROUNDING = 1e-9  # of the gain: an eigenvalue of R + R* no more negative counts as 0
 PASSIVITY_PER_DECADE = 8  # first samples. They only save time, as the pencil misses no frequency
 BEYOND_POLES = 1e3  # how far those samples reach past the poles, where the response is flat
+PAST_UNSTABLE = 10  # times the real part that rounding gave a pole, by which that test is shifted

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from lrtan_sparse.parallel import memory
-from lrtan_sparse.parallel.cgroups import cgroup_limit
+from lrtan_sparse.parallel.memory import cgroup_limit
 
 V1, V2 = "memory.limit_in_bytes", "memory.max"
 NONE_IN_V1 = 9223372036854771712

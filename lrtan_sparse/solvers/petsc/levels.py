@@ -8,12 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from petsc4py import PETSc
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.patterns import on_one_pattern, with_values, without_zeros
+from lrtan_sparse.parallel.patterns import on_one_pattern, rows_of_mat, with_values, without_zeros
 from lrtan_sparse.solvers.backend import Breakdown
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.petsc.matrix import PetscMatrix, created, owned, refilled
@@ -94,7 +93,7 @@ class _Coarse(_Level):
 
     def __init__(self, above: Layout, interpolation: Any, stiffness: Any, mass: Any) -> None:
         self.interpolation = interpolation
-        self._stiffness, self._mass = on_one_pattern(_rows(stiffness), _rows(mass))
+        self._stiffness, self._mass = on_one_pattern(rows_of_mat(stiffness), rows_of_mat(mass))
         layout = Layout.of(above.ranks, self._mass.shape[0])
         super().__init__(layout, PetscMatrix(layout, self._stiffness, varies=True))
         self._inverse: Array | None = None  # this rank's rows of it
@@ -196,14 +195,6 @@ class AffineLevels:
     def close(self) -> None:
         self._drop_coarse()
         self._fine.close()
-
-
-def _rows(mat: Any) -> Any:
-    """This rank's rows of a Mat, as a CSR array."""
-    starts, columns, values = mat.getValuesCSR()
-    rows = sp.csr_array((values, columns, starts), (len(starts) - 1, mat.getSize()[1]))
-    rows.sum_duplicates()
-    return rows
 
 
 def _inverse(M: Array) -> Array:
