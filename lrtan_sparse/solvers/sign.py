@@ -42,7 +42,8 @@ def poles_of_wrong_sign(local: LocalModel, layout: Layout) -> int:
     (Caro and Wei). That holds for a symmetric pencil, so one that is far from that gets 1.
     """
     stiffness, mass = local.stiffness, local.square["M" if local.is_second_order else "E"]
-    drive = (stiffness.diagonal(layout.first) * mass.diagonal(layout.first).conj()).real
+    k, m = stiffness.diagonal(layout.first), mass.diagonal(layout.first)
+    drive = (k * (m.conj() / np.where(m == 0, 1, abs(m)))).real  # k·m itself may underflow
     repelled = drive < 0 if local.is_second_order else drive > 0
     algebraic, entries = abs(mass).sum(axis=1) == 0, (stiffness != 0).sum(axis=1)
     prescribed = entries == 1  # Dirichlet rows have a sign of their own

@@ -1,9 +1,15 @@
-"""Removing the unknowns that Dirichlet conditions hold at zero, however they were left in."""
+"""Removing the unknowns that Dirichlet conditions hold at zero, however they were left in.
 
+The model is still in the user's units. So entries are only divided, or multiplied as their roots,
+since the product of two may leave the range of floating point.
+"""
+
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -119,48 +125,47 @@ def _penalised(local: LocalModel, layout: Layout) -> tuple[Array, float]:
         return huge, 0.0
     usual, mass, coupling = ranks.max([x[~huge].max(initial=0) for x in (diagonal, masses, others)])
     # A state that is only in other units is large in its mass too, or in its column.
-    huge &= (diagonal > tuning.PENALTY / tuning.ORDINARY * usual) & (
-        masses * usual * tuning.PENALTY / tuning.ORDINARY <= diagonal * mass
-    )
+    least = tuning.PENALTY / tuning.ORDINARY * usual
+    huge &= diagonal > least
+    huge[huge] = masses[huge] * (least / diagonal[huge]) <= mass
     return huge & (coupling <= tuning.ORDINARY * usual), float(usual)
 
 
 def _coefficients(local: LocalModel, layout: Layout, rows: Array) -> list[Array]:
-    """m, d, k, b, c and cv of each row's own response (c + s cv) b / (m s² + d s + k), as sizes."""
+    """1/√m, 1/√(2d), 1/√k, b, c and cv of each row's own response (c + s cv) b/(m s² + d s + k).
+
+    All are moduli, and a reciprocal is 0 where the row lacks that term.
+    """
     names = ("M", "damping", "K") if local.is_second_order else (None, "E", "A")
     nothing = np.zeros(np.count_nonzero(rows))
-    diagonals = [
+    m, d, k = (
         abs(local.square[name].diagonal(layout.first))[rows] if name else nothing for name in names
-    ]
+    )
     ports = [
-        np.linalg.norm(local.tall[name][rows], axis=1) if name in local.tall else nothing
+        np.hypot.reduce(abs(local.tall[name][rows]), axis=1) if name in local.tall else nothing
         for name in ("B", "C", "Cv")
     ]
-    return [*diagonals, *ports]
-
-
-def _over(x: Array, y: Array) -> Array:
-    """x / y, and 0 where y is."""
-    return x / np.where(y > 0, y, np.inf)
+    return [*(np.where(x > 0, x, np.inf) ** -0.5 for x in (m, 2 * d, k)), *ports]
 
 
 def _own_response(local: LocalModel, layout: Layout, penalised: Array) -> Omitted:
     """What penalised unknowns add to the response. Each is nearly uncoupled from all others."""
-    m, d, k, b, c, cv = _coefficients(local, layout, penalised)
-    h2_norms = b * np.sqrt(_over(c**2, 2 * d * k) + _over(cv**2, 2 * d * m))
-    sums = layout.ranks.sum([h2_norms.sum(), (b * c / k).sum(), (b * cv / k).sum()]).tolist()
-    coupling = layout.ranks.max((_sizes(local.stiffness, layout)[1][penalised] / k).max(initial=0))
-    return Omitted(sums[0], sums[1], sums[2], float(coupling))
+    per_m, per_d, per_k, b, c, cv = _coefficients(local, layout, penalised)
+    h2_norm = (b * per_d) @ np.hypot(c * per_k, cv * per_m)
+    sums = layout.ranks.sum([h2_norm, (b * per_k) @ (c * per_k), (b * per_k) @ (cv * per_k)])
+    diagonal, others = (x[penalised] for x in _sizes(local.stiffness, layout))
+    coupling = layout.ranks.max((others / diagonal).max(initial=0))
+    return Omitted(*np.r_[sums, coupling].tolist())
 
 
 def _ordinary_norm(local: LocalModel, layout: Layout, rows: Array) -> float:
     """The same H2 norm for ordinary unknowns, as if the outputs were where the inputs are."""
-    m, d, k, b, c, cv = _coefficients(local, layout, rows)
-    weights = [_over(np.ones(len(d)), np.sqrt(2 * d * x)) for x in (k, m)]
-    squares = layout.ranks.sum(
-        [[w @ b**2, w @ x**2] for w, x in zip(weights, (c, cv), strict=True)]
-    )
-    return float(np.sqrt(squares.prod(axis=1).sum()))
+    per_m, per_d, per_k, b, c, cv = _coefficients(local, layout, rows)
+
+    def norm(ports: Array, per_x: Array) -> float:
+        return math.hypot(*layout.ranks.gather(la.norm(np.sqrt(per_d) * np.sqrt(per_x) * ports)))
+
+    return math.hypot(norm(b, per_k) * norm(c, per_k), norm(b, per_m) * norm(cv, per_m))
 
 
 def _stands_out(X: Array, penalised: Array, layout: Layout) -> Array:

@@ -83,19 +83,19 @@ def _factors(local: LocalModel, layout: Layout, engine: Engine, aim: Aim) -> Arr
     elif (g := _symmetrising_logs(sizes, layout, engine)) is not None:
         logs = logs.mean(axis=1, keepdims=True) + np.outer(g, [1, -1])
     factors = np.exp2(np.rint(logs + tuning.ROUNDING_BIAS))
-    return None if max(_spread(x, ranks) for x in factors.T) ** 2 <= tuning.ALIKE else factors
+    return None if max(_spread(x, ranks) for x in factors.T) <= tuning.ALIKE**0.5 else factors
 
 
 def _spread(sizes: Array, ranks: Ranks) -> float:
     """The largest size on any rank over the smallest."""
     most, minus_least = ranks.max([sizes.max(initial=0), -sizes.min(initial=np.inf)])
-    return float(most / -minus_least) if minus_least else np.inf
+    return float(most) / -float(minus_least) if minus_least else np.inf
 
 
 def _weight_of_mass(K: Any, M: Any, layout: Layout) -> float:
     """K over M: the mean ratio of their diagonals, which no scaling changes, or of their sums."""
     k, m = abs(K.diagonal(layout.first)), abs(M.diagonal(layout.first))
-    logs = np.log2(k[k * m > 0]) - np.log2(m[k * m > 0])
+    logs = np.log2(k[both := (k > 0) & (m > 0)]) - np.log2(m[both])
     total, count, k, m = layout.ranks.sum([logs.sum(), len(logs), abs(K).sum(), abs(M).sum()])
     return float(np.exp2(np.rint(total / count))) if count else k / m if k and m else 1.0
 

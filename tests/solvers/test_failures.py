@@ -1,10 +1,13 @@
 """A solver that fails, or would, is reported by its true cause."""
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
 
 from lrtan_sparse import SolverError, reduce
 from lrtan_sparse.solvers import scipy_engine
-from lrtan_sparse.solvers.backend import Breakdown
+from lrtan_sparse.solvers.backend import Breakdown, Structure
 from tests.models import heat, oscillators
 from tests.structures import chain
 
@@ -43,3 +46,20 @@ def test_the_iterations_of_a_failed_solve_are_counted(engine):
     assert "Direct solves took over" in " ".join(rom.notes)
     assert rom.counts.iterations > 0
     assert f" {rom.counts.iterations} iterations" in rom.summary()
+
+
+@pytest.mark.parametrize("singular", [False, True])
+def test_a_zero_pivot_of_superlu_is_not_told_by_its_message(singular, monkeypatch):
+    def misleading(K, splu=spla.splu):
+        if not singular:
+            raise RuntimeError("Factor is exactly singular")
+        try:
+            return splu(K)
+        except RuntimeError:
+            raise RuntimeError("in other words") from None
+
+    monkeypatch.setattr(spla, "splu", misleading)
+    K = np.array([[1.0, -1], [-1, 1 if singular else 2]])
+    with pytest.raises(Breakdown) as failure:
+        scipy_engine.SuperLu(Structure(True, True, False)).factor(sp.csr_array(K))
+    assert failure.value.singular == singular

@@ -82,3 +82,10 @@ def test_the_count_is_a_lower_bound_for_a_symmetric_pencil(seed):
     upper = np.triu(normal(rng, (n, n)) * (rng.random((n, n)) < seed / 40), 1)
     A = 50 * (abs(upper) + abs(upper.T)) + np.diag(rng.uniform(0.01, 1, n))
     assert 1 <= count(Model(A, np.ones(n), np.ones(n))) <= (la.eigvalsh(A) > 0).sum()
+
+
+@pytest.mark.parametrize("unit", [1e-165, 1e165])
+def test_the_count_is_the_same_in_any_units(unit):
+    model = heat(9, 2)
+    plain = count(changed(model, A=-model.A))
+    assert count(changed(model, A=-unit * model.A, E=unit * model.E)) == plain > 0

@@ -3,6 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, reduce
+from lrtan_sparse.parallel.distribute import local_model_of
+from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.transforms.dirichlet import Dirichlet
 from tests.models import changed, response, true_error
 from tests.structures import chain, direct_response, with_dirichlet_rows
 
@@ -109,3 +112,36 @@ def test_what_a_fast_state_adds_to_the_response_is_kept_or_counted(gain, rate):
     rom = reduce(model := Model(A, B, B.T), tolerance=1e-3)
     assert rom.converged
     assert true_error(model, rom) <= 1.1 * rom.relative_h2_error
+
+
+def penalised_rod(role, second_order, stiffness=1.0, mass=1.0, load=1.0, gain=1.0):
+    """The rod in these units, after Dirichlet's step. Its first unknown has this role."""
+    K, M, B, C = ROD.copy(), np.eye(20), np.ones(20), np.ones(20)
+    K[0, 0] = 2e8 if role == "fast" else 1e20
+    if role == "fast":
+        B[0] = C[0] = 50
+    elif role != "fixed":
+        {"prescribed": B, "reaction": C, "other units": M[0, :1]}[role][0] = 1e20
+    K, M, B, C = stiffness * K, mass * M, load * B, gain * C
+    if second_order:
+        model = Model.second_order(M, K, B, C, damping=np.sqrt(stiffness) * np.sqrt(mass) * ROD)
+    else:
+        model = Model(-K, B, C, E=M)
+    return Dirichlet(Ranks()).apply(local_model_of(model, Ranks()))
+
+
+@pytest.mark.parametrize("unit", [1e-165, 1e-150, 1e150, 1e165])
+@pytest.mark.parametrize(
+    "powers", [(1, 1, 1, 0), (1, 1, 0, 1), (1, 1, 1, 1), (1, 0, 1, 0), (0, 1, 0, 0), (1, -1, 0, 0)]
+)
+@pytest.mark.parametrize("second_order", [False, True])
+@pytest.mark.parametrize("role", ["fixed", "prescribed", "reaction", "fast", "other units"])
+def test_penalties_are_judged_alike_in_any_units(role, second_order, powers, unit):
+    stiffness, mass, load, gain = units = unit ** np.array(powers)
+    plain, scaled = penalised_rod(role, second_order), penalised_rod(role, second_order, *units)
+    assert np.array_equal(scaled.states, plain.states)
+    assert_allclose(scaled.stiffness.data / stiffness, plain.stiffness.data)
+    static = load / stiffness * gain
+    root_of_rate = (stiffness**0.5 / mass**0.5) ** (0.5 if second_order else 1)
+    assert_allclose(scaled.omitted.gain / static, plain.omitted.gain)
+    assert_allclose(scaled.omitted.h2_norm / static / root_of_rate, plain.omitted.h2_norm)

@@ -8,6 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, reduce
+from lrtan_sparse.checkpoint import Checkpoint
+from lrtan_sparse.parallel.distribute import local_model_of
+from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.solvers.scipy_engine import ScipyEngine
+from lrtan_sparse.transforms.equilibration import Equilibration
 from tests.judge import channel_errors, dense, exact_response
 from tests.models import heat, oscillators, random_model
 from tests.parts import blade_model, wall
@@ -72,3 +77,22 @@ def test_the_basis_is_in_the_given_units(tmp_path):
         shape = right[:, None] * rom.basis @ states
         assert_allclose(plain.C @ shape, exact_response(plain, [50.0])[0], rtol=1e-3)
     assert rom.resumed
+
+
+def equilibrated(model):
+    step = Equilibration(ScipyEngine(), Ranks(), Checkpoint())
+    return step.apply(local_model_of(model, Ranks())).stiffness.toarray()
+
+
+@pytest.mark.parametrize("unit", [2.0**-540, 2.0**540])
+@pytest.mark.parametrize("mass", [0, 1])
+def test_the_scaling_is_the_same_for_entries_near_the_ends_of_the_range(unit, mass):
+    model = rescaled(MODELS["convection"](), 3)[0]
+    extreme = Model(unit * model.A, model.B, model.C, E=unit**mass * model.E)
+    assert_allclose(equilibrated(extreme), equilibrated(model))
+
+
+def test_entries_from_both_ends_of_the_range_are_brought_together():
+    sizes = np.diag([1e-165, 1.0, 1e165])
+    diagonal = equilibrated(Model(-sizes, np.ones(3), np.ones(3), E=sizes)).diagonal()
+    assert abs(np.log2(-diagonal)).max() < 3
