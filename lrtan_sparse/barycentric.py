@@ -10,10 +10,10 @@ import numpy as np
 import scipy.linalg as la
 from numpy.typing import ArrayLike
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.points import Point, blocks
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass(frozen=True, eq=False)

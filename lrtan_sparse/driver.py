@@ -1,71 +1,90 @@
-"""The order of work: tighten the surrogate, reduce it, and verify the result by true solves."""
+"""The order of work: tighten the surrogate, reduce it, and check the result by true solves."""
 
 import math
-from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
+import numpy as np
+
+from lrtan_sparse import tuning
 from lrtan_sparse.accuracy import Target
-from lrtan_sparse.errors import SolverError
-from lrtan_sparse.method import Method
+from lrtan_sparse.errors import GaveUp, SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
-from lrtan_sparse.progress import Stopwatch, log
+from lrtan_sparse.parallel.blocks import combine
+from lrtan_sparse.problem import Problem
+from lrtan_sparse.progress import Stopwatch, counted, log
 from lrtan_sparse.reduction import Reduction
-from lrtan_sparse.reductors.reductor import Stage
-from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.surrogate import Snapshot, zero_response
-from lrtan_sparse.surrogates.unstable import too_many_kept
+from lrtan_sparse.reductors.box import reduced_over_box
+from lrtan_sparse.reductors.choice import forecast, reduced
+from lrtan_sparse.splitting.unstable import too_many_unstable
+from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
+from lrtan_sparse.surrogates.surrogate import SurrogateModel, zero_response
 from lrtan_sparse.verify import verified
 
 
-def drive(
-    system: PolynomialSystem, method: Method, stage: Stopwatch
-) -> tuple[Reduction, Array | None]:
+def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
     """The reduction, and the local rows of its basis if that is asked for. Collective."""
-    target = Target.of(system.checkpoint, method)
-    with stage("spectrum"):
-        surrogate = method.surrogate()
+    target = Target.of(problem)
     while True:
-        with stage(surrogate.stage):
-            snapshot = surrogate.tighten(target.accuracy)
-        _refuse_hopeless(snapshot, method.settings.order)
+        if isinstance(surrogate := problem.tighten(target.accuracy, stage), GaveUp):
+            problem.go_on(surrogate)
+            target = Target.of(problem)
+            continue
+        _refuse_hopeless(surrogate, problem.settings.order)
         with stage("points"):
-            accuracy, plan = system.ranks.on_root(partial(_plan, snapshot, method, target))
-        if plan is None:
-            target.accuracy = accuracy
+            found = problem.system.ranks.on_root(partial(_reduced, problem, surrogate, target))
+        if not isinstance(found, Reduction):
+            target.accuracy = found
             continue
         with stage("exact solves"):
-            result = verified(system, surrogate, method, *plan)
+            result = verified(problem, found)
         if not target.revise(result):
             break
-    with stage("basis") if method.settings.basis else nullcontext():
-        basis = surrogate.lifting(result.model) if method.settings.basis else None
-    system.checkpoint.forget("basis")  # also that of an earlier run: the result holds it if need be
-    return result, basis
+    if result.asked.surrogate > tuning.FAR_OFF and not surrogate.obstacle:
+        raise SolverError(
+            "True solves contradict the surrogate in the first digit, so the model's form is too "
+            "ill-conditioned for double precision, as the companion form of a transfer function "
+            "is. Give it in modal, balanced or physical coordinates."
+        )
+    if not problem.settings.basis:
+        return result, None
+    with stage("basis"):
+        basis = problem.lifting(result.model)
+    return result, combine(basis, result.box.lifting) if result.box else basis
 
 
-def _refuse_hopeless(snapshot: Snapshot[Any], order: int | None) -> None:
+def _refuse_hopeless(surrogate: SurrogateModel, order: int | None) -> None:
     # Errors are relative to the norm, and a NaN would never compare as above the tolerance.
-    if not math.isfinite(snapshot.norm):
+    if not math.isfinite(surrogate.norm):
         raise SolverError("The norm of the model's response is not finite. Check its units.")
-    if snapshot.norm == 0:
+    if surrogate.norm == 0:
         raise zero_response()
-    if order is not None and snapshot.kept.order > order:
-        raise too_many_kept(snapshot, order)
+    if order is None or surrogate.kept.order <= order:
+        return
+    if not surrogate.marginal.order:
+        raise too_many_unstable(surrogate.unstable.order, order)
+    raise SolverError(
+        f"The model has {counted(surrogate.kept.order, 'pole')} on the imaginary axis or beyond it, "
+        "such as integrators, or rigid-body modes with two each. The reduced model must keep them "
+        f"all, which is beyond the order {order}. Raise the order."
+    )
 
 
-def _plan(
-    snapshot: Snapshot[Any], method: Method, target: Target
-) -> tuple[float, tuple[Norms, tuple[Stage, ...]] | None]:
-    """The accuracy that the error in sight needs, and a plan if the snapshot is good enough."""
-    norms = method.norms(snapshot)
-    accuracy = target.needed(norms, method.reductor.forecast(snapshot, norms))
-    if target.is_too_coarse(snapshot, accuracy):
-        return accuracy, None
-    stages = method.reductor.stages(snapshot, norms, target.reserved)
-    last = stages[-1]
-    if target.is_too_coarse(snapshot, accuracy := target.needed(norms, last.error, last.h2_error)):
-        return accuracy, None
+def _reduced(problem: Problem, surrogate: SurrogateModel, target: Target) -> Reduction | float:
+    """The reduced model, or the accuracy that the surrogate needs first. Dense work, on rank 0."""
+    norms, box = Norms.of(surrogate, problem.ports, problem.settings), None
+    if target.is_too_coarse(surrogate, needed := target.needed(norms, forecast(norms))):
+        return needed
+    if isinstance(problem.surrogate, ParametricProjection):
+        iterates, box = reduced_over_box(problem.surrogate, norms, target.reserved)
+    else:
+        iterates = reduced(problem.route, norms, target.reserved, problem.system.order)
+    last = iterates[-1]
+    needed = target.needed(norms, last.error, np.inf if box else last.h2_error)
+    if target.is_too_coarse(surrogate, needed):
+        return needed
     log.info("Points: order %d, error %.2e on the surrogate", last.order, last.error)
-    return accuracy, (norms, stages)
+    if not problem.route.keeps_structure:
+        iterates = tuple(replace(one, structured=None) for one in iterates)
+    return Reduction(norms=norms, iterates=iterates, omitted=problem.omitted, box=box)

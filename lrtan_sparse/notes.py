@@ -1,12 +1,14 @@
 """What a user should know about a reduced model, in sentences."""
 
+import math
+
 import numpy as np
 
-from lrtan_sparse.model import Array
+from lrtan_sparse import tuning
 from lrtan_sparse.parameters import stated
 from lrtan_sparse.progress import counted
-from lrtan_sparse.record import COARSE, STEADY_LIMIT, Record, channel_name, shortfalls
-from lrtan_sparse.reduction import USUAL_ROUNDING, Reduction
+from lrtan_sparse.record import Record, WorstChannel, channel_name, error_band, shortfalls
+from lrtan_sparse.reduction import Reduction
 
 _MOST_NAMED = 10  # unstable poles
 
@@ -14,30 +16,32 @@ _MOST_NAMED = 10  # unstable poles
 def failures(found: Reduction) -> list[str]:
     """Where the run did not do what was asked."""
     settings, sentences = found.settings, []
-    figure = found.figure(name := found.norms.asked[0])
-    if found.snapshot.obstacle:
-        sentences.append(found.snapshot.obstacle)
+    budget = found.budget(name := found.norms.asked[0])
+    if found.surrogate.obstacle:
+        sentences.append(found.surrogate.obstacle)
     elif settings.tolerance is None and found.order == 0:
         sentences.append(
             f"No model within the order {settings.order} is better than none. Raise the order."
         )
-    elif settings.tolerance is None and figure.surrogate > max(figure.distance, USUAL_ROUNDING):
+    elif settings.tolerance is None and budget.surrogate > max(
+        budget.distance, tuning.USUAL_ROUNDING
+    ):
         sentences.append(
-            f"True solves differ from the surrogate by about {figure.surrogate:.1e}, "
+            f"True solves differ from the surrogate by about {budget.surrogate:.1e}, "
             "and more work did not help. The model may be too stiff for double precision."
         )
-    if settings.tolerance is not None and figure.total > settings.tolerance:
+    if settings.tolerance is not None and budget.total > settings.tolerance:
         sentences.append(
             f"The tolerance {settings.tolerance:g} was not reached. The error is "
-            f"{figure.total:.2e} at order {found.order}, and {_obstacle(found, name)}."
+            f"{budget.total:.2e} at order {found.order}, and {_obstacle(found, name)}."
         )
-    if found.across and found.across.lost_stability:
+    if found.box and found.box.lost_stability:
         sentences.append(
             "The reduced model is unstable at values where the large one is stable. Lower the "
             "tolerance, or write the model with a symmetric E ≥ 0 and A + Aᵀ ≤ 0."
         )
-    steady = found.worst.get("steady")
-    if settings.steady_state == "exact" and steady and steady.error > STEADY_LIMIT:
+    steady = found.summary.worst.get("steady")
+    if settings.steady_state == "exact" and steady and steady.error > tuning.STEADY_LIMIT:
         sentences.append(
             f"The steady state is off by {steady.error:.1e}, as {_obstacle(found, 'peak')}."
         )
@@ -45,24 +49,25 @@ def failures(found: Reduction) -> list[str]:
 
 
 def _obstacle(found: Reduction, name: str) -> str:
-    last, settings, figure = found.stages[-1], found.settings, found.figure(name)
-    if found.snapshot.obstacle:
+    """What has kept the error in the norm of that name from falling further."""
+    last, settings, budget = found.iterates[-1], found.settings, found.budget(name)
+    if found.surrogate.obstacle:
         return "the surrogate allows no better"
-    if figure.omitted > max(figure.distance, figure.surrogate):
+    if budget.omitted > max(budget.distance, budget.surrogate):
         return found.omitted.cause
-    if figure.surrogate > figure.distance or found.is_exact:
+    if budget.surrogate > budget.distance or found.is_exact:
         return "rounding allows no better"
     # γ is free of the rounding in the model's own matrices.
-    is_rounding = np.sqrt(last.gamma) < 0.1 * last.h2_error * found.snapshot.norm
-    is_rounding &= figure.distance < USUAL_ROUNDING and not settings.limits_points
+    is_rounding = np.sqrt(last.gamma) < tuning.COARSE * last.h2_error * found.norms.h2.size
+    is_rounding &= budget.distance < tuning.USUAL_ROUNDING and not settings.limits_points
     if found.order + 1 >= (settings.order or np.inf) and not is_rounding:
         return f"reduction.order allows no more than {settings.order} states"
     if is_rounding:
         return "rounding allows no better"
     if settings.order and len(found.norms.asked) > 1:
         return f"reduction.order allows no more than {settings.order} states"
-    if found.across:
-        return "no further shape adds anything new"
+    if found.box:
+        return "no further basis vector adds anything new"
     return "no frequency that may be chosen adds anything new"
 
 
@@ -73,7 +78,7 @@ def weak_signals(found: Reduction, record: Record) -> list[str]:
         if name in shortfalls(record):
             worst = record.worst_channels[name]
             channel = channel_name(record, worst.output, worst.input)
-            limit = found.settings.tolerance or COARSE
+            limit = found.settings.tolerance or tuning.COARSE
             sentences.append(f"The error {channel} is over {100 * limit:g}% of {what}.")
     if sentences and len(found.norms.asked) > 1 and found.settings.tolerance:
         sentences[-1] += f" That misses the tolerance, as {_obstacle(found, 'peak')}."
@@ -82,13 +87,32 @@ def weak_signals(found: Reduction, record: Record) -> list[str]:
     return sentences
 
 
-def remarks(found: Reduction, poles: Array) -> list[str]:
-    """`poles` are those on the axis and beyond it."""
-    settings, sentences, unstable_poles = found.settings, [], poles[poles.real != 0]
-    if kept := found.snapshot.marginal.order:
+def hidden_errors(found: Reduction, record: Record, far_off: WorstChannel | None) -> list[str]:
+    """Where the response is off although the norm that was asked for does not show it."""
+    sentences, tolerance = [], found.settings.tolerance or 0
+    if found.summary.needs_floors and found.budget(found.norms.asked[-1]).total <= tolerance:
         sentences.append(
-            f"The model keeps {counted(kept, 'pole')} on the imaginary axis exactly. Where those "
-            "make a norm infinite, errors are relative to the response without them."
+            "A weak signal meets the tolerance only because its size has a floor, which is a small "
+            "share of its neighbours or of its own peak. Against its own size its error is larger."
+        )
+    if far_off and found.settings.norm != "pointwise":
+        sentences.append(
+            f"The response {channel_name(record, far_off.output, far_off.input)} is over "
+            f"{tuning.FAR_OFF:.0%} off for an octave or more from {far_off.frequency / math.tau:.3g} "
+            "Hz on, where it is small beside its peak. If that matters, set reduction.norm to "
+            "'pointwise', with a band."
+        )
+    return sentences
+
+
+def remarks(found: Reduction, record: Record) -> list[str]:
+    """What else there is to know."""
+    settings, sentences, marginal = found.settings, [], found.surrogate.marginal.poles
+    unstable_poles = record.unstable_poles[record.unstable_poles.real != 0]
+    if kept := np.count_nonzero(marginal.real == 0):
+        sentences.append(
+            f"The model keeps {counted(kept, 'pole')} on the imaginary axis exactly. Errors "
+            "are relative to the response without them, and without any rigid-body motion."
         )
     if found.is_exact:
         sentences.append(f"The model is exact at order {found.order}: more states add nothing.")
@@ -103,24 +127,24 @@ def remarks(found: Reduction, poles: Array) -> list[str]:
         sentences.append(f"The reduced model is unstable, with the poles {named}{rest}.")
     if len(unstable_poles) == found.order > _MOST_NAMED:
         sentences.append("No pole is stable. If the model should be, check the sign of A or K.")
-    if found.across and (unstable := [one for one in found.across.errors if not one.stable]):
+    if found.box and (unstable := [one for one in found.box.rows.values() if not one.stable]):
         sentences.append(
-            f"The reduced model is unstable at {len(unstable)} of the {len(found.across.errors)} "
+            f"The reduced model is unstable at {len(unstable)} of the {len(found.box.rows)} "
             f"values that were tried, such as {stated(unstable[0].values)}."
             + " So is the large one."
-            * (not found.across.lost_stability)
+            * (not found.box.lost_stability)
         )
-    if settings.error_band:
-        low, high = settings.error_band
+    if band := error_band(record):
+        low, high = band
         sentences.append(
             f"The model and its errors hold only from {low:g} to {high:g} rad/s, "
             f"which is {low / (2 * np.pi):g} to {high / (2 * np.pi):g} Hz."
         )
-    if found.stages[-1].mirrored:
+    if "mirrored poles" in found.iterates[-1].steps:
         sentences.append(
             "Poles were mirrored to make it stable. The errors include that, but the model no "
             "longer matches the large one exactly at its interpolation points."
         )
-    if found.rows_spoilt:
+    if found.rows_rejected:
         sentences.append("The model interpolates the surrogate, which gave the better model.")
     return sentences

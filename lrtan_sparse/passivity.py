@@ -2,23 +2,23 @@
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.passivity import active_frequency, hermitian_floor, port_scales
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.record import Record, is_marginal
 from lrtan_sparse.reduction import Reduction
-from lrtan_sparse.tuning.solvers import PASSIVITY_ROUNDING
 
 
 def looks_passive(run: Reduction) -> bool:
     """Whether the large model's response is, in whatever states the model was written."""
-    snapshot, channels = run.snapshot, run.norms.channels
-    outputs, inputs = snapshot.D.shape
-    if outputs != inputs or channels.band or run.settings.shift or snapshot.kept.order:
+    surrogate, channels = run.surrogate, run.norms.channels
+    outputs, inputs = surrogate.D.shape
+    if outputs != inputs or channels.band or run.settings.shift or surrogate.kept.order:
         return False
-    values = channels.values + snapshot.D
+    values = channels.values + surrogate.D
     scales = port_scales(values)
     values = values * np.outer(scales, scales)
-    noise = snapshot.error + PASSIVITY_ROUNDING
+    noise = surrogate.error + tuning.PASSIVITY_ROUNDING
     return bool((hermitian_floor(values) >= -noise * np.linalg.norm(values, axis=(1, 2))).all())
 
 
@@ -31,11 +31,18 @@ def passivity(record: Record, is_unstable: bool, has_power_ports: bool) -> tuple
         if has_power_ports and hermitian_floor(np.array([given]))[0] >= 0:
             return True, []
     shift, poles = record.settings["shift"], record.unstable_poles
-    if record.stable or is_marginal(record) or poles.real.max() <= PASSIVITY_ROUNDING * abs(shift):
-        frequency = active_frequency(StateSpace(record.A, record.B, record.C, D=record.D))
+    if (
+        record.stable
+        or is_marginal(record)
+        or poles.real.max() <= tuning.PASSIVITY_ROUNDING * abs(shift)
+    ):
+        # The test squares its numbers, so they are brought near 1.
+        rate, b, c = (abs(X).max(initial=0) or 1.0 for X in (record.A, record.B, record.C))
+        D = record.D / b * rate / c
+        frequency = active_frequency(StateSpace(record.A / rate, record.B / b, record.C / c, D=D))
         if frequency is None:
             return True, []
-        fault = f"gives out energy near {frequency:.3g} rad/s"
+        fault = f"gives out energy near {rate * frequency:.3g} rad/s"
     else:
         fault = "is unstable"
     return False, [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # help() then shows the types as they are written
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
@@ -17,14 +19,12 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parameters import stated, stated_middle
 from lrtan_sparse.progress import counted, table
+from lrtan_sparse.settings import ReductionSettings
 from lrtan_sparse.solvers.methods import Counts
-
-COARSE = 0.1  # an error that deserves a warning, unless the tolerance allows it
-STEADY_LIMIT = 1e-5  # of the error of a steady state that is called exact
 
 
 @dataclass(frozen=True)
-class Iterate:
+class HistoryEntry:
     """One entry of a run's history."""
 
     order: int
@@ -95,7 +95,7 @@ class Record:
     notes: tuple[str, ...]
     unstable_poles: Array
     points: tuple[Point, ...]
-    history: tuple[Iterate, ...]
+    history: tuple[HistoryEntry, ...]
     checks: tuple[Check, ...]
     gramian: str
     convergence: tuple[Residual, ...]
@@ -106,6 +106,8 @@ class Record:
     counts: Counts
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
+    route: tuple[str, ...] = ()  # results before release 0.4 have none, and no `valid_up_to`
+    valid_up_to: float | None = None
     resumed: bool = False
     basis: Array | None = None
     input_names: tuple[str, ...] = ()
@@ -236,6 +238,7 @@ class Record:
             "Relative H2 error": f"{self.relative_h2_error:.2e}"
             + _place(self, "relative_h2_error"),
             **by_channel,
+            **({"Valid up to": validity(self)} if self.route else {}),
             "Peak error": f"{self.peak_error:.2e} at {self.peak_frequency:.4g} rad/s",
             "Work": f"{work}{', after the checkpoint' * self.resumed}",
             "Time": f"{self.seconds:.1f} s, engine {self.engine}, {counted(self.ranks, 'rank')}",
@@ -253,7 +256,19 @@ class Record:
 
 def error_band(record: Record) -> tuple[float, float] | None:
     """The band that a record's errors are limited to, if they are."""
-    return record.settings["band"] if record.gramian == "band" else None
+    return ReductionSettings.model_construct(**record.settings).error_band
+
+
+def validity(record: Record) -> str:
+    """In words, how far every channel is right to within 10% of its own size."""
+    if record.valid_up_to is None:
+        return "all frequencies"
+    low, high = error_band(record) or (0.0, np.inf)
+    end = (
+        "the band ends" if record.valid_up_to >= high else f"a channel gets {tuning.COARSE:.0%} off"
+    )
+    start = f", from {low / math.tau:.4g} Hz" * bool(low)
+    return f"{record.valid_up_to / math.tau:.4g} Hz{start}, where {end}"
 
 
 def _place(record: Record, error: str) -> str:
@@ -287,7 +302,7 @@ def shortfalls(record: Record) -> list[str]:
     if tolerance and norm:  # the user has said what counts
         return []
     errors = {name: record._error(name) for name in ("channel_error", "steady_state_error")}
-    limits = dict.fromkeys(errors, tolerance or COARSE)
+    limits = dict.fromkeys(errors, tolerance or tuning.COARSE)
     if record.settings.get("steady_state") == "free" and tolerance:
         del limits["steady_state_error"]
     return [name for name, limit in limits.items() if (errors[name] or 0) > limit]

@@ -1,33 +1,30 @@
 """What the driver finds, in the terms of the transformed model that it worked on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.dissipative import with_lossless
 from lrtan_sparse.dense.hinf import gains
-from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.steady import steady_gain
 from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.norms.norm import EXACT
 from lrtan_sparse.norms.norms import Norms
+from lrtan_sparse.norms.summary import ErrorSummary
 from lrtan_sparse.parallel.local_model import Omitted
-from lrtan_sparse.record import Check, ErrorsAt, Iterate, WorstChannel
-from lrtan_sparse.reductors.reductor import Stage
+from lrtan_sparse.record import Check, HistoryEntry
+from lrtan_sparse.reductors.box import BoxErrors
+from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.settings import ReductionSettings
-from lrtan_sparse.surrogates.surrogate import Snapshot
-
-USUAL_ROUNDING = 1e-6  # a surrogate's error up to this may be rounding in an ordinary model
+from lrtan_sparse.surrogates.surrogate import SurrogateModel
 
 
 @dataclass(frozen=True)
-class Figure:
+class ErrorBudget:
     """The parts of a relative error in one norm."""
 
     distance: float  # of the reduced model from the surrogate
@@ -44,140 +41,116 @@ class Figure:
         return self.distance + self.uncertainty
 
 
-@dataclass(frozen=True, eq=False)
-class Across:
-    """A reduced model with parameters, and its errors across their ranges."""
-
-    model: Parametric
-    errors: tuple[ErrorsAt, ...]  # the worst first
-    worst: dict[str, WorstChannel]
-    channel_errors: Array
-    lost_stability: bool  # at values where the surrogate is stable
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reduction:
-    """G ≈ the last stage's model + the snapshot's kept poles and its D."""
+    """G ≈ the last iterate's model + the surrogate's kept poles and its D."""
 
-    settings: ReductionSettings
-    stages: tuple[Stage, ...]
-    snapshot: Snapshot[Any]
     norms: Norms
-    surrogate_errors: Mapping[str, float]  # in the H2 norm, and in the others that are asked for
+    iterates: tuple[Iterate, ...]
     omitted: Omitted
-    responses: dict[float, Array]  # at the checks, of G without D and its poles on the axis
-    rows_spoilt: bool = False  # the exact rows were tried, and had to be given up
-    across: Across | None = None  # with parameters, all else is at the middle of their ranges
+    box: BoxErrors | None = None  # with parameters, all else is at the middle of their ranges
+    # The true solves add these: the surrogate's errors in the H2 norm and in the others that are
+    # asked for, the responses of `Checks`, and whether the exact rows had to be given up.
+    surrogate_errors: Mapping[str, float] = field(default_factory=dict)
+    responses: dict[float, Array] = field(default_factory=dict)
+    rows_rejected: bool = False
+
+    @property
+    def settings(self) -> ReductionSettings:
+        return self.norms.settings
+
+    @property
+    def surrogate(self) -> SurrogateModel:
+        return self.norms.surrogate
 
     @property
     def model(self) -> StateSpace:
-        return self.stages[-1].model
+        return self.iterates[-1].model
 
     @property
     def order(self) -> int:
-        return self.model.order + self.snapshot.kept.order
+        return self.model.order + self.surrogate.kept.order
 
     @property
     def structured(self) -> Structured | None:
-        """The whole reduced model in the large one's terms, if a congruence has made it."""
-        model, snapshot = self.stages[-1].structured, self.snapshot
-        if not self.settings.keep_structure or snapshot.axis_mass is None:
+        """The whole reduced model in the large one's terms, if it was to be a congruence."""
+        model, surrogate = self.iterates[-1].structured, self.surrogate
+        if not self.settings.keep_structure or surrogate.axis_mass is None:
             return model
-        return with_lossless(model, snapshot.marginal, snapshot.axis_mass, snapshot.D)
+        return with_lossless(model, surrogate.marginal, surrogate.axis_mass, surrogate.D)
 
-    def figure(self, name: str) -> Figure:
-        distance = self.stages[-1].h2_error if name == "h2" else self.worst[name].error
+    def evaluated(self) -> "Reduction":
+        """With all its errors found now, so that every rank gets the same."""
+        _ = self.peak, self.summary
+        return self
+
+    @cached_property
+    def summary(self) -> ErrorSummary:
+        return (
+            self.box.summary
+            if self.box
+            else ErrorSummary.of(self.norms, self.model, self.responses)
+        )
+
+    def budget(self, name: str) -> ErrorBudget:
+        """In the norm of that name."""
+        distance = self.iterates[-1].h2_error if name == "h2" else self.summary.worst[name].error
         omitted = self.norms[name].size_of(self.omitted)
-        return Figure(distance, self.surrogate_errors.get(name, 0.0), omitted)
+        return ErrorBudget(distance, self.surrogate_errors.get(name, 0.0), omitted)
 
     @property
-    def asked(self) -> Figure:
+    def asked(self) -> ErrorBudget:
         """The largest parts in any norm that is asked for."""
-        figures = [vars(self.figure(name)).values() for name in self.norms.asked]
-        return Figure(*map(max, zip(*figures, strict=True)))
+        budgets = [astuple(self.budget(name)) for name in self.norms.asked]
+        return ErrorBudget(*map(max, zip(*budgets, strict=True)))
 
     @property
     def is_exact(self) -> bool:
-        h2 = self.figure("h2")
-        return h2.distance <= EXACT and h2.uncertainty <= USUAL_ROUNDING
+        h2 = self.budget("h2")
+        return h2.distance <= tuning.EXACT and h2.uncertainty <= tuning.USUAL_ROUNDING
 
     @property
-    def history(self) -> tuple[Iterate, ...]:
-        kept, h2, by_channel = self.snapshot.kept.order, self.figure("h2"), self.norms.channel_norm
+    def history(self) -> tuple[HistoryEntry, ...]:
+        kept, h2, asked = self.surrogate.kept.order, self.budget("h2"), self.asked
         return tuple(
-            Iterate(
-                stage.order + kept,
-                stage.gamma,
-                stage.h2_error + h2.uncertainty,
-                stage.error + self.asked.uncertainty if by_channel and stage.scales else None,
+            HistoryEntry(
+                one.order + kept,
+                one.gamma,
+                one.h2_error + h2.uncertainty,
+                one.error + asked.uncertainty if self.norms.channel_norm and one.scales else None,
             )
-            for stage in self.stages
+            for one in self.iterates
         )
 
     @cached_property
-    def _checked(self) -> tuple[Array, Array, Array]:
-        """The frequencies of the checks, and there the true and the reduced stable part."""
-        omega = np.array(list(self.responses))
-        true = np.array(list(self.responses.values())) - self.snapshot.unstable.response(1j * omega)
-        return omega, true, self.model.response(1j * omega)
-
-    @cached_property
     def checks(self) -> tuple[Check, ...]:
-        omega, true, reduced = self._checked
-        errors = gains(true - reduced), gains(self.norms.h2.response(1j * omega) - reduced)
-        return tuple(Check(*map(float, row)) for row in zip(omega, *errors, strict=True))
+        s = 1j * np.array(list(self.responses))
+        true = np.array(list(self.responses.values())) - self.surrogate.unstable.response(s)
+        errors = (
+            gains(G - self.model.response(s)) for G in (true, self.norms.h2.model.response(s))
+        )
+        return tuple(Check(*map(float, row)) for row in zip(self.responses, *errors, strict=True))
 
     @cached_property
     def peak(self) -> tuple[float, float]:
         """The frequency and the size of the largest error, on the surrogate or in a check."""
-        frequency, size = self.norms.h2.peak(self.model)
-        checked = max(self.checks, key=lambda check: check.error)
-        return (checked.frequency, checked.error) if checked.error > size else (frequency, size)
-
-    @cached_property
-    def _by_channel(self) -> dict[str, tuple[WorstChannel, Array]]:
-        (omega, true, reduced), found = self._checked, {}
-        for name, norm in self.norms.by_channel.items():
-            worst, errors = norm.worst(self.model)
-            checked = abs(true - reduced) / norm.sizes(omega, true)
-            worst = max(worst, WorstChannel.among(checked, omega), key=lambda one: one.error)
-            found[name] = worst, np.maximum(errors, checked.max(axis=0))
-        return found
-
-    @cached_property
-    def worst(self) -> dict[str, WorstChannel]:
-        """In each norm of single channels, and in the steady state if there is one."""
-        if self.across:
-            return self.across.worst
-        found = {name: worst for name, (worst, _) in self._by_channel.items()}
-        has_steady_state = not self.settings.shift and self.snapshot.marginal.poles.all()
-        if 0 in self.responses and has_steady_state and self.model.poles.all():
-            true = self.responses[0]
-            miss = true - steady_gain(self.snapshot.unstable + self.model)
-            errors = abs(miss) / self.norms.channels.steady(true + self.snapshot.D)
-            found["steady"] = WorstChannel.among(errors[None], np.zeros(1))
-        return found
-
-    @property
-    def channel_errors(self) -> Array:
-        return self.across.channel_errors if self.across else self._by_channel["peak"][1]
+        checked = [(check.frequency, check.error) for check in self.checks]
+        return max([self.norms.h2.peak(self.model), *checked], key=lambda one: one[1])
 
     def large_response(self, points: Array) -> Array:
         """G, as the surrogate has it."""
-        snapshot = self.snapshot
-        return snapshot.model.response(points) + snapshot.kept.response(points) + snapshot.D
+        surrogate = self.surrogate
+        return surrogate.model.response(points) + surrogate.kept.response(points) + surrogate.D
 
     def at_order(self, order: int) -> "Reduction":
-        if self.across:
+        if self.box:
             raise InputError(
                 "at_order does not go with parameters. Call reduce again with that order: "
                 "with the run's checkpoint, that repeats little of the work."
             )
         if order not in (orders := [entry.order for entry in self.history]):
             raise InputError(f"The run passed through the orders {orders}, but not {order}.")
-        *before, stage = self.stages[: orders.index(order) + 1]
-        return replace(
-            self,
-            settings=self.settings.model_copy(update={"order": int(order), "tolerance": None}),
-            stages=(*before, stage.measured(self.norms)),
-        )
+        *before, last = self.iterates[: orders.index(order) + 1]
+        settings = self.settings.model_copy(update={"order": int(order), "tolerance": None})
+        norms = replace(self.norms, settings=settings)
+        return replace(self, norms=norms, iterates=(*before, last.measured(norms)))

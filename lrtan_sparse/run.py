@@ -29,14 +29,15 @@ from lrtan_sparse.export import EXPORTS, exported
 from lrtan_sparse.export.ports import complex_model
 from lrtan_sparse.fem.settings import MeshSettings
 from lrtan_sparse.fem.source import MeshSource
+from lrtan_sparse.form import is_complex
 from lrtan_sparse.job import Job
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.launcher import by_srun, hasten_start, launched_as
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.preparation import Prepared
 from lrtan_sparse.progress import log, noting_warnings, table
 from lrtan_sparse.result import ReducedModel, write_report
-from lrtan_sparse.solvers.form import is_complex
 from lrtan_sparse.storage.output import basis_file, check_folder, claimed_folder, write_result
 from lrtan_sparse.storage.structured import STRUCTURED, structured_matrices
 from lrtan_sparse.surrogates.lifting import leading_fields
@@ -112,8 +113,8 @@ def _work(request: Request, ranks: Ranks) -> int:
         if ranks.size < (tasks := launched_as()[1]):
             log.info("Ranks: this is one of srun's %d tasks, and it works alone", tasks)
         if request.check:
-            with job.opened() as opened:
-                facts = survey(*opened, config.reduction)
+            with job.engine() as engine:
+                facts = survey(Prepared(job, engine))
             ranks.on_root(lambda: None if request.quiet else say(table(facts)))
             return 0
         result = job.run()

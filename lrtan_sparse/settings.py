@@ -113,15 +113,16 @@ class ReductionSettings(Section):
     @property
     def norms(self) -> tuple[str, ...]:
         """Those that the reduction brings down. The first decides whether it has converged."""
-        is_strict = self.tolerance and not self.follows_paper
+        is_strict = (self.tolerance or self.keep_structure) and not self.follows_paper
         return (self.norm,) if self.norm else ("h2", "peak") if is_strict else ("h2",)
 
     @property
     def keeps_steady_state(self) -> bool:
+        """Whether the DC gain is to be exact."""
         if self.steady_state != "auto":
             return self.steady_state == "exact"
         leaves_out_zero = (self.band and self.band[0]) or 0 not in (self.frequencies or [0])
-        return len(self.norms) > 1 and not (self.shift or leaves_out_zero)
+        return bool(self.tolerance) and len(self.norms) > 1 and not (self.shift or leaves_out_zero)
 
     @property
     def limits_points(self) -> bool:
@@ -130,12 +131,13 @@ class ReductionSettings(Section):
 
     @property
     def sets_grid(self) -> bool:
+        """Whether the user has chosen the frequencies to search, or their number."""
         return self.limits_points or self.points != type(self).model_fields["points"].default
 
     @property
     def error_band(self) -> tuple[float, float] | None:
         """The band that errors are limited to. Otherwise `band` only tells where to look."""
-        return self.band if self.gramian == "band" or self.norm in ("peak", "pointwise") else None
+        return self.band if self.gramian == "band" or self.norm not in (None, "h2") else None
 
     @property
     def follows_paper(self) -> bool:

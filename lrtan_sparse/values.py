@@ -40,7 +40,7 @@ def fields_at(record: Record, given: Mapping[str, Any]) -> dict[str, Any]:
     poles = np.zeros(0, complex) if small.is_definite and not outside else model.poles
     unknown = {"converged": False, "relative_h2_error": math.inf, "worst_channels": {}}
     return {
-        **(unknown | {"channel_errors": None} if outside else {}),
+        **(unknown | {"channel_errors": None, "valid_up_to": 0.0} if outside else {}),
         "A": model.A,
         "B": model.B,
         "C": model.C.copy(),

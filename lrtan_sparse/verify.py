@@ -1,4 +1,4 @@
-"""The large solves that a planned model needs: its exact rows, its steady state, and the checks."""
+"""The large solves that a reduced model needs: its exact rows, its steady state, and the checks."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,116 +6,126 @@ from typing import Any
 
 import numpy as np
 
-from lrtan_sparse.dense.steady import EXACT_STEADY, steady_gain, with_steady_gain
-from lrtan_sparse.method import Method
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.dense.steady import steady_gain, with_steady_gain
 from lrtan_sparse.model import Array
-from lrtan_sparse.norms.norm import EXACT
 from lrtan_sparse.norms.norms import Norms
+from lrtan_sparse.parameters import middle_of
+from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import log
 from lrtan_sparse.reduction import Reduction
-from lrtan_sparse.reductors.reductor import Stage
-from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.surrogate import Checks, ExactRows, Surrogate
-
-_SPOILT = 1.2  # a change for exactness that raises the error by more is not made
-_CHECKS_IF_SMALL = 6  # a large model gets one of each kind
+from lrtan_sparse.reductors.fit import Iterate
+from lrtan_sparse.reductors.interpolant import with_exact_rows
+from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
+from lrtan_sparse.surrogates.surrogate import Checks, ExactRows
 
 
-def verified(
-    system: PolynomialSystem,
-    surrogate: Surrogate[Any],
-    method: Method,
-    norms: Norms,
-    planned: tuple[Stage, ...],
-) -> Reduction:
+def verified(problem: Problem, planned: Reduction) -> Reduction:
     """Collective."""
-    on_root, reductor, settings = system.ranks.on_root, method.reductor, method.settings
-    stages, misses, spoilt = planned, dict[complex, Array](), False
-    steady = surrogate.check([0.0], EXACT_STEADY) if settings.keeps_steady_state else Checks({})
-    wants_rows = reductor.wants_exact_rows and planned[-1].error > EXACT
-    if wants_rows and (rows := _rows(surrogate, planned[-1], norms)):
-        log.debug("Exact solves: putting the rows in")
-        exact = on_root(lambda: reductor.with_rows(planned, rows, norms))
-        if steady.responses:
-            exact = on_root(lambda: _settled(exact, norms, steady, settings.tolerance))
-        spoilt = _is_spoilt(exact[-1], planned[-1], settings.tolerance or 0)
-        stages, misses = planned if spoilt else exact, dict(rows.residuals)
-        misses = {} if planned[-1].scales else misses  # their directions are not of unit length
-    frequencies = on_root(lambda: _frequencies(norms, stages[-1], system.is_small))
-    error = min(stages[-1].error / norms.amplification, stages[-1].h2_error)
-    checks = surrogate.check([w for w in frequencies if w not in steady.responses], error)
-    checks = replace(checks, responses=dict(sorted((steady.responses | checks.responses).items())))
+    surrogate, on_root, norms = problem.surrogate, problem.system.ranks.on_root, planned.norms
+    assert surrogate is not None
+    if isinstance(surrogate, ParametricProjection):
+        return _verified_in_box(problem, surrogate, planned)
+    iterates, last, misses, is_rejected = planned.iterates, planned.iterates[-1], {}, False
+    keeps_steady_state = norms.settings.keeps_steady_state
+    steady = surrogate.check([0.0], tuning.EXACT_STEADY).responses if keeps_steady_state else {}
+    if problem.route.wants_rows and last.error > tuning.EXACT and "refine" not in last.steps:
+        rows = surrogate.exact_rows(last.points)
+        if rows is None and last.scales and not last.is_congruence:  # those were of a truncation
+            rows = ExactRows(norms.surrogate.model)
+        if rows:
+            log.debug("Exact solves: putting the rows in")
+            exact = on_root(lambda: _settled(with_exact_rows(iterates, rows, norms), norms, steady))
+            is_rejected = not _is_harmless(exact[-1], last, norms.settings.tolerance or 0)
+            iterates = iterates if is_rejected else exact
+            misses = {} if last.scales else dict(rows.residuals)  # scaled directions are too long
+    frequencies = on_root(lambda: _frequencies(norms, iterates[-1].model, problem.system.is_small))
+    error = min(iterates[-1].error / norms.amplification, iterates[-1].h2_error)
+    checks = surrogate.check([omega for omega in frequencies if omega not in steady], error)
+    checks = replace(checks, responses=dict(sorted((steady | checks.responses).items())))
 
     def reduction() -> Reduction:
         log.debug("Checks: finding the largest errors")
-        final = _settled(stages, norms, steady, settings.tolerance) if steady.responses else stages
-        result = Reduction(
-            settings=settings,
-            stages=final,
-            snapshot=norms.channels.snapshot,
-            norms=norms,
-            surrogate_errors=_surrogate_errors(norms, final[-1], checks, misses),
-            omitted=method.given.omitted,
-            responses=checks.responses,
-            rows_spoilt=spoilt,
-        )
-        _ = result.peak, result.worst  # so that all ranks get the same
-        return result
+        final = _settled(iterates, norms, steady)
+        errors = _surrogate_errors(norms, checks, misses)
+        errors["h2"] = max(errors["h2"], norms.h2.rounding(final[-1].model, final[-1].h2_error))
+        found: dict[str, Any] = {"surrogate_errors": errors, "responses": checks.responses}
+        return replace(planned, iterates=final, rows_rejected=is_rejected, **found).evaluated()
 
     result, count = on_root(reduction), len({*misses, *(1j * w for w in checks.responses)})
     log.info("Checked at %d frequencies: surrogate within %.1e", count, result.asked.surrogate)
     return result
 
 
-def _rows(surrogate: Surrogate[Any], last: Stage, norms: Norms) -> ExactRows | None:
-    """A norm of single channels has worked on a truncated snapshot, even of an exact one."""
-    if (rows := surrogate.exact_rows(last.points)) or not last.scales:
-        return rows
-    return ExactRows.of_exact(norms.channels.snapshot.model, last.points)
+def _verified_in_box(
+    problem: Problem, surrogate: ParametricProjection, planned: Reduction
+) -> Reduction:
+    """At the middle, and at the worst values that the basis was not built on."""
+    box, middle = planned.box, middle_of(problem.model.form.parameters)
+    assert box is not None
+    new = [values for values in box.rows if values not in surrogate.built_on]
+    checks = {
+        values: surrogate.check(box.frequencies[values], planned.iterates[-1].error, values)
+        for values in [middle, *new[: tuning.CHECKED_VALUES]]
+    }
+
+    def reduction() -> Reduction:
+        found = [_surrogate_errors(surrogate.sample(x).norms, one, {}) for x, one in checks.items()]
+        estimate = planned.norms.amplification * planned.surrogate.error
+        errors = {name: max(estimate, *(one[name] for one in found)) for name in found[0]}
+        rows = {values: replace(row, checked=values in checks) for values, row in box.rows.items()}
+        known: dict[str, Any] = {"surrogate_errors": errors, "responses": checks[middle].responses}
+        return replace(planned, box=replace(box, rows=rows), **known).evaluated()
+
+    result = problem.system.ranks.on_root(reduction)
+    log.info("Checked at %d values: projection within %.1e", len(checks), result.asked.surrogate)
+    return result
 
 
-def _is_spoilt(new: Stage, old: Stage, tolerance: float) -> bool:
+def _is_harmless(new: Iterate, old: Iterate, tolerance: float) -> bool:
+    """Whether a change for exactness keeps the order, and the error within the tolerance."""
     crosses = old.error <= tolerance < new.error or old.h2_error <= tolerance < new.h2_error
-    return crosses or not (new.order == old.order and new.error <= _SPOILT * old.error)
+    return not crosses and new.order == old.order and new.error <= tuning.HARMLESS * old.error
 
 
-def _frequencies(norms: Norms, stage: Stage, is_small: bool) -> list[float]:
-    count = _CHECKS_IF_SMALL if is_small else 1
-    found = {*norms.h2.peak(stage.model)[:1]} if is_small else set()
+def _frequencies(norms: Norms, model: StateSpace, is_small: bool) -> list[float]:
+    """Those of the checks."""
+    count = tuning.CHECKS_IF_SMALL if is_small else 1
+    found = {*norms.h2.peak(model)[:1]} if is_small else set()
     for name in {"h2", *norms.asked}:
-        found |= {*norms[name].check_frequencies(stage.model, count)}
+        found |= {*norms[name].check_frequencies(model, count)}
     return sorted(filter(np.isfinite, found))
 
 
 def _settled(
-    stages: tuple[Stage, ...], norms: Norms, steady: Checks, tolerance: float | None
-) -> tuple[Stage, ...]:
-    """With the true steady state in the last model, unless that spoils it."""
-    last, snapshot = stages[-1], norms.channels.snapshot
-    if last.structured or not last.model.poles.all():
-        return stages
-    gain = steady.responses[0] - steady_gain(snapshot.unstable)
-    sizes = norms.channels.steady(steady.responses[0] + snapshot.D)
-    if (model := with_steady_gain(last.model, gain, sizes)) is last.model:
-        return stages
+    iterates: tuple[Iterate, ...], norms: Norms, steady: Mapping[float, Array]
+) -> tuple[Iterate, ...]:
+    """With the true steady state, if one is given, in the last model, unless that harms it."""
+    last, surrogate, tolerance = iterates[-1], norms.surrogate, norms.settings.tolerance or 0
+    if not steady or last.is_congruence or not last.model.poles.all():
+        return iterates
+    gain = steady[0] - steady_gain(surrogate.unstable)
+    model = with_steady_gain(last.model, gain, norms.channels.steady(steady[0] + surrogate.D))
+    if model is last.model:
+        return iterates
     new = replace(last, model=model).measured(norms)
-    loses_h2 = "h2" in norms.asked and last.h2_error <= (tolerance or 0) < new.h2_error
-    is_harmless = new.error <= max(tolerance or 0, _SPOILT * last.error) and not loses_h2
-    return (*stages[:-1], new) if is_harmless else stages
+    loses_h2 = "h2" in norms.asked and last.h2_error <= tolerance < new.h2_error
+    is_harmless = new.error <= max(tolerance, tuning.HARMLESS * last.error) and not loses_h2
+    return (*iterates[:-1], new) if is_harmless else iterates
 
 
 def _surrogate_errors(
-    norms: Norms, stage: Stage, checks: Checks, row_misses: Mapping[complex, Array]
+    norms: Norms, checks: Checks, row_misses: Mapping[complex, Array]
 ) -> dict[str, float]:
-    """In each norm that matters: the snapshot's own estimate, or more if true solves show that."""
-    snapshot, s = norms.channels.snapshot, 1j * np.array(list(checks.responses))
-    expected = snapshot.model.response(s) + snapshot.unstable.response(s)
+    """In each norm that matters: the surrogate's own estimate, or more if true solves show that."""
+    surrogate, s = norms.surrogate, 1j * np.array(list(checks.responses))
+    expected = surrogate.model.response(s) + surrogate.unstable.response(s)
     gaps = dict(zip(s, np.array(list(checks.responses.values())) - expected, strict=True))
     return {
         name: max(
-            norms[name].amplification * snapshot.error,
+            norms[name].amplification * surrogate.error,
             norms[name].sampled_error({**row_misses, **gaps} if name == "h2" else gaps, checks),
-            norms[name].rounding(snapshot, stage.model, stage.h2_error),
         )
         for name in {"h2", *norms.asked}
     }

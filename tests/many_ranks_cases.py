@@ -12,7 +12,7 @@ from lrtan_sparse.solvers.engines import choose_engine
 from lrtan_sparse.solvers.probe import partitioners
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.transforms import partition
-from lrtan_sparse.tuning import solvers as tuning
+from lrtan_sparse import tuning
 from tests.models import heat, response
 from tests.recording import record
 

@@ -13,7 +13,7 @@ from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
 from lrtan_sparse.solvers.backend import Structure
 from lrtan_sparse.solvers.engines import choose_engine
-from lrtan_sparse.tuning import solvers as tuning
+from lrtan_sparse import tuning
 from tests.models import heat, normal
 from tests.recording import record
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lrtan_sparse.errors import SolverError
+from lrtan_sparse.errors import GaveUp, SolverError
 from lrtan_sparse.model import Array
-from lrtan_sparse.solvers.shifted import SingularPencil
 from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.projection.estimate import Sweep
+from lrtan_sparse.splitting.rigid import free_modes
+from lrtan_sparse.surrogates.projection.estimate import ProjectedResponse
 from lrtan_sparse.surrogates.projection.krylov import KrylovSpace
-from lrtan_sparse.surrogates.spectrum import PoleOnAxis
 
 _PATIENCE = 10.0  # the cost model's seconds for a factorisation
 _STEPS = 6
@@ -31,15 +30,18 @@ def slowest_poles(system: PolynomialSystem) -> Slowest:
         return Slowest(obstacle="not looked for, since a factorisation would take long")
     space = KrylovSpace(system)
     try:
-        space.start(0.0)
+        is_first_order = system.pencil.degree == 1
+        if (is_first_order and system.solver.is_singular(0j)) or isinstance(
+            rigid := free_modes(system), GaveUp
+        ):
+            return Slowest(at_zero=True)
+        space.start(0.0, rigid)
         sizes = []
         for _ in range(_STEPS if space.basis.columns > space.basis.projected.rigid else 0):
             rate = system.ranks.on_root(lambda: min(abs(_poles(space, system)), default=1.0))
             sizes.append(space.basis.columns)
             space.step([rate / 2, 2 * rate])
-    except PoleOnAxis:
-        return Slowest(at_zero=True)
-    except (SingularPencil, SolverError) as error:
+    except SolverError as error:
         return Slowest(obstacle=f"not found: {error}")
 
     def settled() -> Array:
@@ -52,10 +54,9 @@ def slowest_poles(system: PolynomialSystem) -> Slowest:
 
 
 def _poles(space: KrylovSpace, system: PolynomialSystem, columns: int | None = None) -> Array:
-    sweep = Sweep(
-        space.basis.projected.leading(columns or space.basis.columns), system.pencil, None
-    )
-    poles = sweep.model.poles
-    if sweep.rigid:  # their stand-ins lie on the real axis
+    projected = space.basis.projected.leading(columns or space.basis.columns)
+    response = ProjectedResponse.of(projected, system.pencil, None)
+    poles = response.model.poles
+    if response.rigid:  # their stand-ins lie on the real axis
         poles = poles[abs(poles.imag) > _SETTLED * abs(poles)]
     return poles

@@ -1,19 +1,31 @@
 """What `--check` tells of a model: its size, its physics, its solver, and settings that suit it."""
 
 import math
+from dataclasses import replace
 
 from lrtan_sparse.command.slowest import Slowest, slowest_poles
 from lrtan_sparse.dense.statespace import lightly_damped
+from lrtan_sparse.form import Form, structure_fault
 from lrtan_sparse.parameters import stated_middle
+from lrtan_sparse.plan import NOT_HEAT
+from lrtan_sparse.preparation import Prepared
+from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import LABEL_WIDTH, channels, counted
 from lrtan_sparse.settings import ReductionSettings
-from lrtan_sparse.solvers.form import Form
-from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.transforms.undamped import NOT_HEAT
 
 
-def survey(system: PolynomialSystem, form: Form, settings: ReductionSettings) -> dict[str, str]:
+def survey(model: Prepared) -> dict[str, str]:
     """Collective."""
+    assert model.local is not None
+    is_dissipative = not structure_fault(model.local, model.ranks)
+    with Problem(model) as problem:
+        return _facts(problem, is_dissipative)
+
+
+def _facts(problem: Problem, is_dissipative: bool) -> dict[str, str]:
+    system, form, rate = problem.open(), problem.model.form, problem.model.units.rate
+    is_passive = is_dissipative and form.has_power_ports
+
     pencil, ranks, costs = system.pencil, system.ranks, system.solver.model
     outputs, inputs = system.D.shape[::-1] if pencil.dual else system.D.shape
     size = counted(system.order, "state")
@@ -25,22 +37,25 @@ def survey(system: PolynomialSystem, form: Form, settings: ReductionSettings) ->
         "real" if system.is_real else "complex",
         "symmetric" if pencil.solves_symmetric else "not symmetric",
         *["like diffusion"] * pencil.looks_elliptic,
-        *["with the form of a passive model"] * form.is_passive,
+        *["with the form of a passive model"] * is_passive,
         *[counted(algebraic, "algebraic equation")] * (algebraic > 0),
     ]
     is_real = pencil.degree == 2 and pencil.is_real
     factors, kind = costs.factor_bytes(is_real) / 1e9, "real" if is_real else "complex"
     plan, slowest = system.solver.plan, slowest_poles(system)
+    slowest = replace(slowest, poles=rate * slowest.poles)
+    advice = _advice(slowest, form, problem.model.request.settings, is_dissipative)
     return {
         "Model": f"{size}, {channels(inputs, outputs)}",
         "Structure": ", ".join(structure),
         **({"Parameters": _parameters(form)} if form.parameters else {}),
         "Slowest poles": _poles(slowest, form),
         "Entries": f"{costs.entries:,} in the fullest matrix",
+        "Route": str(problem.route),
         "Solver": plan,
         "Factors": f"about {factors:.2g} GB for a direct solve with a {kind} shift",
         "Engine": f"{pencil.engine.name}, {counted(ranks.size, 'rank')}",
-        "Settings that suit": f"\n{' ' * LABEL_WIDTH}".join(_advice(slowest, form, settings)),
+        "Settings that suit": f"\n{' ' * LABEL_WIDTH}".join(advice),
     }
 
 
@@ -64,7 +79,9 @@ def _poles(slowest: Slowest, form: Form) -> str:
     return ", and ".join(found) or slowest.obstacle or "none stands out"
 
 
-def _advice(slowest: Slowest, form: Form, settings: ReductionSettings) -> list[str]:
+def _advice(
+    slowest: Slowest, form: Form, settings: ReductionSettings, is_dissipative: bool
+) -> list[str]:
     resonances = abs(slowest.poles[lightly_damped(slowest.poles)]) / math.tau
     if settings.error_band and len(resonances):
         is_met = settings.error_band[1] >= math.tau * resonances[0]
@@ -82,9 +99,9 @@ def _advice(slowest: Slowest, form: Form, settings: ReductionSettings) -> list[s
         lines.append(f"model.damping, such as {{ratio: 0.02}}. {NOT_HEAT}")
     if (slowest.poles.real[:1] > 0).any() and not form.is_undamped:
         lines.append("unstable poles are kept, but if the part is stable, check the signs")
-    if form.is_passive:
+    if is_dissipative and form.has_power_ports:
         lines.append("keep_structure: true, if the result is to be coupled to other models")
-    elif form.is_structure and form.is_dissipative:
+    elif form.is_structure and is_dissipative:
         lines.append("keep_structure: true, to get M, K and damping back")
     if slowest.rigid or slowest.at_zero:
         lines.append("the poles at 0 are kept exactly, and need no setting")

@@ -1,14 +1,12 @@
-"""Small models whose poles all lie exactly on the imaginary axis."""
+"""Small models whose poles on the imaginary axis are to stay there exactly."""
 
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.orthogonal import SmallSpace, gram_schmidt
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-# A port's share of a mode that is only the error of that mode's shape. A point load has about
-# 1/√n of a rigid-body mode.
-_UNCOUPLED = 1e-8
 
 
 def staircase(A: Array, noise: float) -> tuple[Array, Array, int]:
@@ -30,29 +28,30 @@ def staircase(A: Array, noise: float) -> tuple[Array, Array, int]:
     return T, Q, k
 
 
-def minimal(model: StateSpace, inputs: Array, outputs: Array) -> tuple[StateSpace, Array]:
-    """A model with a nilpotent A, without the states that no input drives or no output sees.
+def minimal(
+    model: StateSpace, inputs: Array, outputs: Array, slowest: float = np.inf
+) -> tuple[StateSpace, Array]:
+    """The model without the states that no input drives or no output sees.
 
     `inputs` and `outputs` are the sizes that the columns of B and the rows of C would have without
-    cancellation. Also returns the old states as combinations of the new ones.
+    cancellation. Its poles are 0, or at least `slowest`. Also returns the old states as
+    combinations of the new ones.
     """
     rate = la.norm(model.A) or 1.0
     Q = _reached(model.A / rate, model.B / np.where(inputs > 0, inputs, np.inf))
     seen = (model.C @ Q).conj().T / np.where(outputs > 0, outputs, np.inf)
     Q = Q @ _reached((Q.conj().T @ model.A @ Q).conj().T / rate, seen)
-    T, R, _ = staircase(Q.conj().T @ model.A @ Q, np.sqrt(_UNCOUPLED) * rate)
-    Q = Q @ R
-    return StateSpace(np.triu(T, 1), Q.conj().T @ model.B, model.C @ Q), Q
+    noise = min(np.sqrt(tuning.HALF_PRECISION) * rate, slowest / 2)
+    T, R, _ = staircase(Q.conj().T @ model.A @ Q, noise)
+    T, Q = np.triu(T, 1) if slowest == np.inf else T, Q @ R
+    return StateSpace(T, Q.conj().T @ model.B, model.C @ Q, D=model.D), Q
 
 
 def _reached(A: Array, B: Array) -> Array:
-    """An orthonormal basis of the span of B, A B, A² B and so on."""
-    Q, new = B[:, :0], B
-    while new.size and Q.shape[1] < len(A):
-        for _ in range(2):
-            new = new - Q @ (Q.conj().T @ new)
-        U, sizes, _ = la.svd(new, full_matrices=False)
-        Q, new = np.hstack([Q, U[:, sizes > _UNCOUPLED]]), A @ U[:, sizes > _UNCOUPLED]
+    """An orthonormal basis of the span of B, A B, A² B and so on, but for a mode shape's error."""
+    Q, new, least = B[:, :0], B, tuning.HALF_PRECISION
+    while (new := gram_schmidt(SmallSpace(least), Q, new, least)).size:
+        Q, new = np.hstack([Q, new]), A @ new
     return Q
 
 

@@ -6,29 +6,32 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.descriptor import Descriptor
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.scaling import PortScales
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 
-_NARROWEST = 1e-9  # panel, relative to its frequency; it takes the quadrature past an undamped pole
-_LOWEST = 1e-6  # of the band's top: the least frequency that panels are measured against
-_DEPENDENT = 1e-13  # in a least-squares fit: a direction that rounding alone tells from the others
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
 
 def geometric_middle(band: tuple[float, float]) -> float:
-    return float(np.sqrt(max(band[0], _LOWEST * band[1]) * band[1]))
+    """Of a band, which may start at 0."""
+    return float(np.sqrt(max(band[0], tuning.LOWEST_IN_BAND * band[1]) * band[1]))
 
 
 @dataclass(frozen=True, eq=False)
 class BandModel:
+    """Its H2 norm and its Gramian are integrals over the band alone."""
+
     system: Descriptor
     band: tuple[float, float]
     emphasis: tuple[Array, Array] | None = None  # frequencies, and factors on the weights there
 
-    def scaled(self, scales: PortScales, emphasis: tuple[Array, Array]) -> "BandModel":
+    def scaled(
+        self, scales: PortScales, emphasis: tuple[Array, Array] | None = None
+    ) -> "BandModel":
         return BandModel(self.system.scaled(scales), self.band, emphasis)
 
     @property
@@ -67,11 +70,18 @@ class BandModel:
         return np.unique(np.concatenate([self.edges, *finer]))
 
     def _graded(self, low: float, high: float, poles: Array) -> Array:
-        poles, lowest, edges = poles.real + 1j * abs(poles.imag), _LOWEST * self.band[1], [low]
+        """Edges of panels from `low` to `high`, which shrink towards these poles."""
+        poles, lowest, edges = (
+            poles.real + 1j * abs(poles.imag),
+            tuning.LOWEST_IN_BAND * self.band[1],
+            [low],
+        )
         lowest = min(lowest, abs(poles[poles != 0]).min(initial=lowest))
         while (omega := edges[-1]) < high:
             reach = abs(1j * omega - poles).min(initial=max(omega, geometric_middle(self.band)))
-            edges.append(min(high, omega + max(reach / 2, _NARROWEST * max(omega, lowest))))
+            edges.append(
+                min(high, omega + max(reach / 2, tuning.NARROWEST_PANEL * max(omega, lowest)))
+            )
         return np.array(edges)
 
     @cached_property
@@ -80,6 +90,7 @@ class BandModel:
         return self._rule(self.edges)
 
     def _rule(self, edges: Array) -> tuple[Array, Array]:
+        """Gauss-Legendre nodes and weights on the panels between these edges."""
         half = np.diff(edges)[:, None] / 2
         omega = (edges[:-1, None] + half * (1 + _GAUSS[0])).ravel()
         weights = (half * _GAUSS[1]).ravel() / np.pi
@@ -122,7 +133,7 @@ class BandModel:
         """X that brings left @ X nearest to right in the band's norm, given both at the nodes."""
         system, wanted = (self.rows(M.transpose(0, 2, 1)).T for M in (left, right))
         lengths = np.maximum(la.norm(system, axis=0), np.finfo(float).tiny)
-        solution = la.lstsq(system / lengths, wanted, _DEPENDENT, lapack_driver="gelsy")[0]
+        solution = la.lstsq(system / lengths, wanted, tuning.TIGHTEST, lapack_driver="gelsy")[0]
         return solution / lengths[:, None]
 
     def lifting(self, model: StateSpace, count: int) -> Array:
@@ -130,7 +141,7 @@ class BandModel:
         s, identity = self.quadrature[0], np.eye(model.order, dtype=model.A.dtype)
         reduced = self.rows(sampled(StateSpace(model.A, model.B, identity), s))
         lengths = np.maximum(la.norm(reduced, axis=1), np.finfo(float).tiny)
-        inverse = la.pinv(reduced / lengths[:, None], rtol=_DEPENDENT) / lengths
+        inverse = la.pinv(reduced / lengths[:, None], rtol=tuning.TIGHTEST) / lengths
         # A few states at a time take no more memory than those of the reduced model.
         picks = np.array_split(np.eye(count, self.order), -(-count // max(model.order, 1)))
         return np.vstack([self.rows(self.system.response(s, C)) @ inverse for C in picks])
@@ -138,10 +149,10 @@ class BandModel:
     def undamped_poles(self) -> Array:
         """The poles on the axis within the band that show in the response."""
         poles = self.poles_inside
-        poles = poles[(abs(poles.real) <= _NARROWEST * abs(poles)) & (poles != 0)]
+        poles = poles[(abs(poles.real) <= tuning.NARROWEST_PANEL * abs(poles)) & (poles != 0)]
         # A projection has poles of its own, but its response does not rise towards those.
         near, far = (
-            squared_norms(self.response(1j * poles.imag * (1 + gap * _NARROWEST)))
+            squared_norms(self.response(1j * poles.imag * (1 + gap * tuning.NARROWEST_PANEL)))
             for gap in (1e2, 1e4)
         )
         return poles[near > 1e2 * far]

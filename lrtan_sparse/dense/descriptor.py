@@ -1,19 +1,17 @@
 """Small descriptor systems, whose E may be singular and whose response may grow with frequency."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.modal import Modal
 from lrtan_sparse.dense.scaling import PortScales
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.model import Array
-
-_INFINITE = 1e-14  # an eigenvalue of F this far below the largest is rounding of a zero
-_CANCELS = 1e6  # growth of the ports' sizes by balancing, which costs as many digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,35 +31,39 @@ class Descriptor:
         """From F, (centre E − A)⁻¹ B and C."""
         balanced, scale = (given := StateSpace(F, B, C)).balanced_by_scaling()
         # Where F is nearly nilpotent, balancing has no limit, and the response would then cancel.
-        is_nilpotent = 0 < centre * la.norm(balanced.A) < 1 / _CANCELS
+        is_nilpotent = 0 < centre * la.norm(balanced.A) < 1 / tuning.MOST_GROWTH
         ports = [la.norm(one.B) * la.norm(one.C) for one in (given, balanced)]
-        if is_nilpotent and ports[1] > _CANCELS * ports[0]:
+        if is_nilpotent and ports[1] > tuning.MOST_GROWTH * ports[0]:
             return cls(given, np.ones(len(F)), centre)
         return cls(balanced, scale, centre)
 
     @classmethod
-    def of_polynomial(
-        cls, terms: Sequence[Array], weights: Sequence[complex], B: Array, C: Array, centre: float
-    ) -> "Descriptor":
-        """From E and A, or from M, damping and K, with their weights at the centre.
+    def of_terms(cls, model: Structured, centre: float, shift: float = 0.0) -> "Descriptor":
+        """From E and A, or from M, damping and K with its poles moved left by `shift`.
 
         The state of the latter is the displacements and then the velocities.
         """
-        P = sum(weight * term for weight, term in zip(weights, terms, strict=True)) + 0 * terms[0]
+        terms, s, degree = model.damped_terms, centre + shift, model.degree
+        P, given = np.tensordot(model.weights(s), terms, 1), np.hstack([*terms, model.B])
         if P.diagonal().all() and np.count_nonzero(P) == len(P):  # it is in modes already
-            solved = np.hstack([*terms, B]) / P.diagonal()[:, None]
+            solved = given / P.diagonal()[:, None]
         else:
-            rows = np.maximum(abs(P).max(axis=1, keepdims=True), np.finfo(float).tiny)
-            solved = np.linalg.solve(P / rows, np.hstack([*terms, B]) / rows)
+            rows = np.maximum(abs(P).max(axis=1, keepdims=True), tuning.TINY)
+            solved = np.linalg.solve(P / rows, given / rows)
         *parts, B = np.hsplit(solved, len(P) * np.arange(1, len(terms) + 1))
-        if len(terms) == 2:
+        C = np.hstack(list(model.outputs[:degree]))
+        if degree == 1:
             return cls.of(parts[0], B, C, centre)
-        (M, damping, K), s = parts, weights[1]
-        return cls.of(
-            np.block([[s * M + damping, M], [-K, s * M]]), np.vstack([B, s * B]), C, centre
-        )
+        M, damping, K = parts
+        F, B = np.block([[s * M + damping, M], [-K, s * M]]), np.vstack([B, s * B])
+        if len(model.outputs) < 3:
+            return cls.of(F, B, C, centre)
+        slope = np.hstack([0 * model.outputs[2], model.outputs[2]])
+        system = cls.of(F, B, C + shift * slope, centre)  # q'' is (s + shift) times the velocity
+        return replace(system, slope=slope * system.scale)
 
     def scaled(self, scales: PortScales) -> "Descriptor":
+        """With its ports scaled."""
         slope = None if self.slope is None else scales.outputs[:, None] * self.slope
         return replace(self, inverted=scales.apply(self.inverted), slope=slope)
 
@@ -94,7 +96,7 @@ class Descriptor:
     def poles(self) -> Array:
         """The finite ones."""
         values = self._modal.poles
-        return self.centre - 1 / values[abs(values) > _INFINITE * abs(values).max(initial=0)]
+        return self.centre - 1 / values[abs(values) > tuning.ROUNDING * abs(values).max(initial=0)]
 
     def response(self, points: Array, C: Array | None = None) -> Array:
         """With shape (points, outputs, inputs). `C` asks for other outputs than the model's."""
@@ -103,6 +105,27 @@ class Descriptor:
         if C is None and self.slope is not None:
             values += points[:, None, None] * self._modal.response(z, self.slope)
         return np.multiply(values, z[:, None, None], out=values)
+
+    def proper(self) -> "tuple[Descriptor, Array] | None":
+        """Without its poles at infinity, and their feedthrough. None if their response grows."""
+        if len(self.poles) == self.order:
+            return self, 0 * self.inverted.C @ self.inverted.B
+        least = tuning.ROUNDING / abs(self.poles - self.centre).min(initial=self.centre)
+        near, far = self.inverted.separated(lambda value: abs(value) > least)
+        D, slope = far.C @ far.B, self.centre * far.C @ far.A @ far.B
+        if (abs(slope) > tuning.HALF_PRECISION * (abs(D) + abs(near.C) @ abs(near.B))).any():
+            return None
+        return Descriptor(near, np.ones(near.order), self.centre), D
+
+    def modal_form(self) -> StateSpace | None:
+        """Its finite poles as a complex system with a diagonal A. None if its modes cancel."""
+        modal, C = self._modal, self.inverted.C
+        if modal.T.ndim == 2:
+            return None
+        is_finite = abs(modal.T) > tuning.ROUNDING * abs(modal.T).max(initial=0)
+        X, B = modal.X[:, is_finite], modal.B[is_finite] / modal.T[is_finite, None]
+        C = C @ X + (0 if self.slope is None else self.slope @ X * self.poles)
+        return StateSpace(np.diag(self.poles + 0j), B, C, in_schur_form=True)
 
     def schur_form(self) -> StateSpace:
         """The same system with E = I and the unstable poles first. E must be regular."""

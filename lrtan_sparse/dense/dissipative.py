@@ -10,30 +10,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.structured import TERMS, Structured, symmetric_part
-from lrtan_sparse.errors import no_structure
+from lrtan_sparse.dense.structured import Structured, symmetric_part
 from lrtan_sparse.model import Array
 
-_EPS = np.finfo(float).eps
-_NO_ENERGY = 16 * _EPS  # of the largest eigenvalue of a sum of projected matrices
-# Of a projected matrix. The large one's products lose up to half their digits on smooth columns.
-_INDEFINITE = np.sqrt(_EPS)
 
-
-def require_semidefinite(model: Structured) -> None:
-    """A projection that is not shows that the large model is not."""
-    for name, X in zip(TERMS[model.degree], model.terms, strict=True):
-        sign, word = (-1, "negative") if name == "A" else (1, "positive")
-        if la.eigvalsh(sign * symmetric_part(X))[0] < -_INDEFINITE * la.norm(X):
-            part = f"{name} + {name}ᵀ" if name in ("A", "damping") else name
-            raise no_structure(f"{part} is not {word} semidefinite")
-
-
-def conditioned(
-    model: Structured, rate: float, far: float, ports: Array
-) -> tuple[Structured, Array]:
-    """The model in coordinates of unit energy, and those in terms of the given ones.
+def conditioned(model: Structured, rate: float, far: float, ports: Array) -> Structured:
+    """The model in coordinates of unit energy.
 
     The energy is that of rate·E − A, and of the conductances `ports` across the ports. E becomes
     diagonal. Beyond the algebraic unknowns it gets at least the mass that keeps a pole at `far`,
@@ -43,7 +28,7 @@ def conditioned(
     H = rate * E - symmetric_part(A) + (model.B * ports) @ model.B.T
     energies, shapes = la.eigh(H)
     losses = symmetric_part(
-        (shapes * (_NO_ENERGY * energies[-1] - energies).clip(min=0)) @ shapes.T
+        (shapes * (tuning.PRODUCT_ROUNDING * energies[-1] - energies).clip(min=0)) @ shapes.T
     )
     H, model = H + losses, replace(model, terms=np.array([E, A - losses]))
     Z = np.eye(model.size, k) @ _whitening(H[:k, :k])
@@ -51,16 +36,17 @@ def conditioned(
     rest = rest @ _whitening(rest.T @ H @ rest)
     masses, shapes = la.eigh(symmetric_part(rest.T @ E @ rest))
     T = np.hstack([Z, rest @ shapes])
-    new, least = model.congruent(T), max(1 / far, _NO_ENERGY / rate)
+    new, least = model.congruent(T), max(1 / far, tuning.PRODUCT_ROUNDING / rate)
     gains, shapes = la.eigh(symmetric_part(new.terms[1]))  # which only rounding makes positive
     A = new.terms[1] - symmetric_part((shapes * gains.clip(min=0)) @ shapes.T)
     E = np.diag(np.r_[np.zeros(k), masses.clip(min=least)])
-    return replace(new, terms=np.array([E, A])), T
+    return replace(new, terms=np.array([E, A]))
 
 
 def _whitening(H: Array) -> Array:
+    """T with Tᵀ H T = I."""
     energies, shapes = la.eigh(symmetric_part(H)) if len(H) else (np.zeros(0), H)
-    return shapes / np.sqrt(energies.clip(min=_EPS * energies.max(initial=0)))
+    return shapes / np.sqrt(energies.clip(min=tuning.EPSILON * energies.max(initial=0)))
 
 
 def normalised(model: Structured, rate: float) -> Structured:
@@ -77,7 +63,7 @@ def normalised(model: Structured, rate: float) -> Structured:
     rest = T[:, k:]
     metric = rest.T @ (rate * E - A) @ rest if is_symmetric else None
     masses, shapes = la.eigh(E[k:, k:], metric)
-    T[:, k:] = rest @ shapes / np.sqrt(masses.clip(min=_EPS * masses.max()))
+    T[:, k:] = rest @ shapes / np.sqrt(masses.clip(min=tuning.EPSILON * masses.max()))
     new = model.congruent(T)
     A = new.terms[1]
     if is_symmetric:
@@ -109,3 +95,19 @@ def with_lossless(
         B=np.vstack([model.B, B]),
         outputs=np.concatenate([model.outputs, outputs], axis=2),
     )
+
+
+def regular_in_band(
+    model: Structured, band: tuple[float, float], peaks: Array, change: float
+) -> Structured:
+    """The model with a definite E, and a response that differs by about `change` in the band.
+
+    A circuit's may grow with frequency. A tiny conductance across each port ends that, far above
+    the band.
+    """
+    change = min(max(change, tuning.LEAST_REGULARISATION), tuning.MOST_REGULARISATION)
+    (E, A), B, (C,) = model.terms, model.B, model.outputs
+    if not model.is_symmetric and B.shape == C.T.shape and np.allclose(B, C.T, atol=0):
+        leaks = symmetric_part((B * (change / peaks.diagonal())) @ B.T)
+        model = replace(model, terms=np.array([E, A - leaks]))
+    return conditioned(model, geometric_middle(band), band[1] / change, np.zeros(B.shape[1]))

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def gains(values: Array) -> Array:

@@ -7,10 +7,10 @@ against it are sums of squares that lose no digits to cancellation.
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.lyapunov import sylvester
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def balanced(surrogate: StateSpace, negligible: float, hankel: float = np.inf) -> StateSpace:

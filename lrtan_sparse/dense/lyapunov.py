@@ -7,8 +7,8 @@ their problem recursively, which puts nearly all the work into matrix products.
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def sylvester(A: Array, B: Array, C: Array) -> Array:

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.rigid import RigidPart
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.structured import Structured, congruent, symmetric_part
+from lrtan_sparse.dense.structured import Structured, symmetric_part
 from lrtan_sparse.model import Array
-
-_ZERO = 1e-14  # of the largest singular value of a matrix with exactly zero rows and columns
 
 
 def with_free_modes_first(structure: Structured) -> tuple[Structured, Array]:
@@ -36,19 +35,32 @@ def with_free_modes_first(structure: Structured) -> tuple[Structured, Array]:
 def in_modes(structure: Structured) -> Structured:
     """With M = I and a diagonal K. Rigid-body modes without damping must come first."""
     (omega, shapes), k = structure.modes, structure.rigid
-    if k:  # a triangular change leaves the undamped ones among themselves
-        rigid = la.inv(la.cholesky(structure.terms[0][:k, :k]))
-        shapes = np.hstack(
-            [np.pad(np.triu(rigid), [(0, structure.size - k), (0, 0)]), shapes[:, k:]]
-        )
-    damping = congruent(structure.terms[1], shapes)
-    terms = np.array([np.eye(structure.size), damping, np.diag(omega**2)])
-    least = _ZERO * la.norm(damping[:k, :k])
-    return replace(structure.congruent(shapes), terms=terms, least_damping=least)
+    new = structure.congruent(shapes)
+    terms = np.array([np.eye(structure.size), damping := new.terms[1], np.diag(omega**2)])
+    if structure.decoupled:
+        terms[1, :k, k:] = terms[1, k:, :k] = 0
+    return replace(new, terms=terms, least_damping=tuning.ROUNDING * la.norm(damping[:k, :k]))
+
+
+def with_massless_modes(structure: Structured, precision: float) -> Structured:
+    """Where modes have no more mass than its rounding, the structure in modes, with those at 0."""
+    (omega, shapes), (M, damping, _) = structure.modes, structure.terms
+    masses, losses = (np.einsum("ij,ij->j", shapes, X @ shapes) for X in (M, damping))
+    rounding = precision * la.norm(shapes, axis=0) ** 2
+    if not (is_massless := masses <= rounding * la.norm(M)).any():
+        return structure
+    k, scale = structure.rigid, np.where(is_massless, omega, 1.0)
+    modal = in_modes(with_free_modes_first(structure)[0] if k else structure)
+    modal = modal.congruent(np.diag(1 / scale))
+    M, damping, K = modal.terms
+    damping = damping + np.diag(2 * structure.ratio * omega * ~is_massless)
+    is_static = is_massless & (losses <= rounding * la.norm(structure.terms[1]))
+    damping[is_static] = damping[:, is_static] = 0
+    return replace(modal, terms=np.array([M * ~is_massless, damping, K]), ratio=0.0)
 
 
 def elastic_part(structure: Structured) -> StateSpace:
-    """Of a structure in its modes: all but the poles at 0. Each mode has the states ωq and q'."""
+    """Of a structure in its modes: all but its `RigidPart`. Each mode has the states ωq and q'."""
     omega, k = np.sqrt(structure.terms[-1].diagonal()), structure.rigid
     rate = omega[omega > 0].min() if omega.any() else 1.0
     scale = np.where(omega > 0, omega, rate)
@@ -61,7 +73,9 @@ def elastic_part(structure: Structured) -> StateSpace:
         np.kron(Ca[0], [0, 1]) if Ca else None,
     )
     if k:
-        X, left, B = _rest(RigidPart.of(structure, rate), scale, k, B)
+        rigid = RigidPart.of(structure, rate)
+        assert rigid is not None  # the surrogate had one
+        X, left, B = _rest(rigid, scale, k, B)
         A, B, C, slope = left @ A @ X, left @ B, C @ X, None if slope is None else slope @ X
     return StateSpace(A, B, C) if slope is None else StateSpace(A, B, C + slope @ A, D=slope @ B)
 

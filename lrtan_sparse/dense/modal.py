@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-_CANCELLATION = 1e4  # modes that are this much larger than their sum cost too many digits
-_CHUNK = 2**18  # entries that are evaluated at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +26,7 @@ class Modal:
         poles, X = la.eig(A)
         try:
             shares = np.linalg.solve(X, B)
-            if (la.norm(shares, axis=0) <= _CANCELLATION * la.norm(B, axis=0)).all():
+            if (la.norm(shares, axis=0) <= tuning.CANCELLATION * la.norm(B, axis=0)).all():
                 return cls(poles, X, shares, np.isrealobj(A) and np.isrealobj(B))
         except (la.LinAlgError, ValueError):  # A is defective
             pass
@@ -48,10 +46,10 @@ class Modal:
         values = np.zeros((len(points), len(C), B.shape[1]), complex)
         if not len(B):
             return values
-        if len(C) * B.size > _CHUNK:
+        if len(C) * B.size > tuning.CACHE:
             return self._point_by_point(points, C, values)
         residues = (C.T[:, :, None] * B[:, None]).reshape(len(B), -1)
-        width = max(16, _CHUNK // len(B))
+        width = max(16, tuning.CACHE // len(B))
         for first in range(0, len(points), width):
             chunk = values[first : first + width]
             weights = self._weights(points[first : first + width])

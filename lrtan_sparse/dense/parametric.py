@@ -8,17 +8,18 @@ from itertools import product
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.affine import AffineModel
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.structured import Structured, congruent, symmetric_part
+from lrtan_sparse.dense.structured import Structured, congruent, definite_modes, symmetric_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parameters import Parameter, middle_of
-
-_MOST_CORNERS = 256  # that are tested for definiteness
 
 
 @dataclass(frozen=True, eq=False)
 class Parametric:
+    """The terms at the values p are those of `constant` plus Σ p[k]·slopes[k]."""
+
     constant: Structured  # with D
     slopes: Array  # for each parameter, the terms that it multiplies
     parameters: tuple[Parameter, ...]
@@ -48,20 +49,15 @@ class Parametric:
         model, k, T = self.middle, self.middle.rigid, np.eye(self.middle.size)
         mass, stiffness = (symmetric_part(X[k:, k:]) for X in model.terms[[0, -1]])
         stiffness = (-1) ** model.degree * stiffness
-        if not (len(mass) and (mass.diagonal().real > 0).all() and stiffness.diagonal().all()):
+        if not len(mass) or (found := definite_modes(mass, stiffness)) is None:
             return T
-        rate = np.exp(np.log(abs(stiffness.diagonal() / mass.diagonal())).mean())
-        try:
-            masses, shapes = la.eigh(mass, stiffness + rate * mass)
-        except la.LinAlgError:
-            return T
-        shapes = shapes / np.sqrt(abs(masses).clip(min=np.finfo(float).eps * abs(masses).max()))
-        return la.block_diag(T[:k, :k] / np.sqrt(abs(model.terms[0].diagonal()[:k])), shapes)
+        rigid = T[:k, :k] / np.sqrt(abs(model.terms[0].diagonal()[:k]))
+        return la.block_diag(rigid, found[1][:, ::-1])
 
     @cached_property
     def is_definite(self) -> bool:
         """Whether it stores and loses energy at all corners, which makes it stable between them."""
-        if 2 ** len(self.parameters) > _MOST_CORNERS:
+        if 2 ** len(self.parameters) > tuning.MOST_DEFINITE_CORNERS:
             return False
         for corner in self.corners():
             terms = (

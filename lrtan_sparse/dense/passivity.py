@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.hinf import climb
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def hermitian_floor(values: Array) -> Array:

@@ -24,10 +24,6 @@ class Point:
         return self.directions.shape[1]
 
 
-def states_per_direction(value: complex, is_real: bool) -> int:
-    return 2 if is_real and value.imag else 1
-
-
 def in_real_form(rows: Array, value: complex, is_real: bool) -> Array:
     """Each row x of a point as the model's kind of rows: x, Re x, or Re x over −Im x."""
     if not is_real:

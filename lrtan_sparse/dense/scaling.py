@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-_SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +20,7 @@ class PortScales:
     def balancing(cls, sizes: Array) -> "PortScales":
         """Those that give the rows of a positive matrix like sums, and its columns (Sinkhorn)."""
         inputs = np.ones(sizes.shape[1])
-        for _ in range(_SWEEPS):
+        for _ in range(tuning.SINKHORN_SWEEPS):
             outputs = 1 / (sizes @ inputs)
             inputs = 1 / (outputs @ sizes)
             inputs /= inputs.max()

@@ -1,5 +1,6 @@
 """Small dense systems C (s − A)⁻¹ B: surrogates, reduced models and their differences."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,12 +8,9 @@ import numpy as np
 import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
-from lrtan_sparse.dense.lyapunov import hammarling
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.lyapunov import hammarling, sylvester
 from lrtan_sparse.model import Array
-
-_RESONANT = 0.1  # the damping ratio below which a pole is a resonance
-_PANEL = 16  # rows of a back substitution that are brought up to date by one matrix product
-_CHUNK = 2**17  # entries of the states evaluated at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +21,7 @@ class StateSpace:
     B: Array
     C: Array
     in_schur_form: bool = False  # A is upper triangular, or real and upper quasi-triangular
-    # Only accelerometers in a band need one. It counts in sums and in the response, nowhere else.
+    # Only models in a band have one. It counts in sums and in the response, but in no norm.
     D: Array | None = None
 
     @classmethod
@@ -44,9 +42,10 @@ class StateSpace:
         T = self.schur.A
         poles = T.diagonal() + 0j
         for k in np.flatnonzero(T.diagonal(-1)):
-            mean, half_gap = (T[k, k] + T[k + 1, k + 1]) / 2, (T[k, k] - T[k + 1, k + 1]) / 2
-            root = np.sqrt(half_gap**2 + T[k, k + 1] * T[k + 1, k] + 0j)
-            poles[k : k + 2] = mean + root, mean - root
+            size = np.exp2(np.frexp(T[k + 1, k])[1])  # so that no square overflows
+            (a, b), (c, d) = T[k : k + 2, k : k + 2] / size
+            root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
+            poles[k : k + 2] = size * ((a + d) / 2 + np.array([root, -root]))
         return poles
 
     @property
@@ -62,7 +61,7 @@ class StateSpace:
         # Blocks that are not coupled stay apart, so that poles on the axis stay there exactly.
         sizes = abs(self.A)
         blocks = np.zeros(self.order) if sizes.all() else connected_components(sizes > 0)[1]
-        order = np.lexsort((-sizes.max(axis=0) * sizes.max(axis=1), blocks))
+        order = np.lexsort((-np.sqrt(sizes.max(axis=0)) * np.sqrt(sizes.max(axis=1)), blocks))
         T, Q = la.schur(self.A[np.ix_(order, order)], output="real" if self.is_real else "complex")
         return StateSpace(T, Q.conj().T @ self.B[order], self.C[:, order] @ Q, in_schur_form=True)
 
@@ -81,7 +80,18 @@ class StateSpace:
         return StateSpace(A, np.vstack([self.B, other.B]), np.hstack([self.C, other.C]), D=D)
 
     def transposed(self) -> "StateSpace":
-        return StateSpace(self.A.T, self.C.T, self.B.T)
+        return StateSpace(self.A.T, self.C.T, self.B.T, D=None if self.D is None else self.D.T)
+
+    def separated(self, is_first: Callable[[complex], bool]) -> tuple["StateSpace", "StateSpace"]:
+        """Two systems whose sum is this one: that of the chosen poles, and that of the others."""
+        output = "real" if self.is_real else "complex"
+        T, Q, k = la.schur(self.A, output, sort=lambda re, im=0.0: is_first(re + 1j * im))
+        B, C, X = Q.conj().T @ self.B, self.C @ Q, sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+        first = StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], in_schur_form=True)
+        return first, StateSpace(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, in_schur_form=True)
+
+    def unstable_and_stable(self) -> tuple["StateSpace", "StateSpace"]:
+        return (self.leading(0), self) if self.is_stable else self.separated(lambda p: p.real > 0)
 
     def leading(self, order: int) -> "StateSpace":
         """The system of the first `order` states."""
@@ -124,7 +134,8 @@ class StateSpace:
 
 
 def lightly_damped(poles: Array) -> Array:
-    return abs(poles.real) < _RESONANT * abs(poles)
+    """Which of the poles are resonances."""
+    return abs(poles.real) < tuning.LIGHT_DAMPING * abs(poles)
 
 
 def _substitute(T: Array, B: Array, C: Array, points: Array) -> Array:
@@ -133,15 +144,15 @@ def _substitute(T: Array, B: Array, C: Array, points: Array) -> Array:
     values = np.zeros((len(points), p, q), complex)
     if n == 0:
         return values
-    width = max(16, _CHUNK // (n * q))
+    width = max(16, tuning.CACHE // (2 * n * q))
     for first in range(0, len(points), width):
         s = points[first : first + width]
         inverse = 1 / (s - T.diagonal()[:, None])
         states = np.empty((n, q, len(s)), complex)
         states[...] = B[:, :, None]
         X = states.reshape(n, -1)
-        for end in range(n, 0, -_PANEL):
-            start = max(0, end - _PANEL)
+        for end in range(n, 0, -tuning.PANEL):
+            start = max(0, end - tuning.PANEL)
             X[start:end] += T[start:end, end:] @ X[end:]
             for i in range(end - 1, start - 1, -1):
                 X[i] += T[i, i + 1 : end] @ X[i + 1 : end]

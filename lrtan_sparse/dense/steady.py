@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-EXACT_STEADY = 1e-7  # a relative miss that is left alone, since a solve may be no better
-_DEPENDENT = 1e-12  # steady states of two inputs that only rounding tells apart
 
 
 def steady_states(model: StateSpace) -> Array:
@@ -34,7 +32,7 @@ def with_steady_gain(model: StateSpace, gain: Array, sizes: Array) -> StateSpace
     gain = gain.real if model.is_real else gain
     changed = _by_outputs(model, X := steady_states(model), gain, sizes)
     reached = changed.C @ X + (0 if model.D is None else model.D)
-    if (abs(reached - gain) <= gain.size * EXACT_STEADY * sizes).all():
+    if (abs(reached - gain) <= gain.size * tuning.EXACT_STEADY * sizes).all():
         return changed
     dual = model.transposed()
     other = _by_outputs(dual, steady_states(dual), gain.T, sizes.T).transposed()
@@ -42,14 +40,14 @@ def with_steady_gain(model: StateSpace, gain: Array, sizes: Array) -> StateSpace
 
 
 def _by_outputs(model: StateSpace, X: Array, gain: Array, sizes: Array) -> StateSpace:
-    """X holds its steady states."""
-    miss: Array = gain - model.C @ X
-    if model.order == 0 or (abs(miss) <= EXACT_STEADY * sizes).all():
+    """The least change of C, given the model's steady states X."""
+    miss: Array = gain - model.C @ X if model.D is None else gain - model.C @ X - model.D
+    if model.order == 0 or (abs(miss) <= tuning.EXACT_STEADY * sizes).all():
         return model
     lengths = np.maximum(la.norm(X, axis=0), np.finfo(float).tiny)
     U, sigma, Vh = la.svd(X / lengths, full_matrices=False, lapack_driver="gesvd")
     parts = miss / lengths @ Vh.conj().T
     # A part that is small already is not worth the large change that a small σ would ask for.
-    matters = abs(parts) * (abs(Vh) * lengths / sizes[:, None]).max(axis=2) > EXACT_STEADY
-    inverse = 1 / np.where(sigma > _DEPENDENT * sigma[0], sigma, np.inf)
+    matters = abs(parts) * (abs(Vh) * lengths / sizes[:, None]).max(axis=2) > tuning.EXACT_STEADY
+    inverse = 1 / np.where(sigma > tuning.EXACT * sigma[0], sigma, np.inf)
     return replace(model, C=model.C + (parts * matters * inverse) @ U.conj().T)

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 
 TERMS = {1: ("E", "A"), 2: ("M", "damping", "K")}  # by the degree
-_ROUNDING = 1e-13  # of the largest eigenvalue of a small symmetric matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Structured:
     ratio: float = 0.0  # of the damping of every mode, in place of the damping term
     rigid: int = 0  # so many first unknowns are rigid-body modes, with zero rows and columns in K
     least_damping: float = 0.0  # a rigid-body mode with less than this has none
+    decoupled: bool = False  # whether no damping force couples those modes to the elastic ones
     algebraic: int = 0  # so many first unknowns have zero rows and columns in E
     D: Array | None = None
 
@@ -39,9 +41,9 @@ class Structured:
         terms = congruent(self.terms, W)
         return replace(self, terms=terms, B=W.conj().T @ self.B, outputs=self.outputs @ W)
 
-    def weights(self, s: complex) -> Array:
-        """Of the terms in P(s)."""
-        return np.array([s, -1] if self.degree == 1 else [s * s, s, 1])
+    def weights(self, s: Any) -> Array:
+        """Of the terms in P(s), along the first axis."""
+        return np.array([s, 0 * s - 1] if self.degree == 1 else [s * s, s, 0 * s + 1])
 
     def solutions(self, s: complex, directions: Array, left: bool) -> Array:
         """P(s)⁻¹ B, or on the left P(s)⁻* C(s)*, times the directions."""
@@ -58,25 +60,37 @@ class Structured:
     def is_symmetric(self) -> bool:
         return bool(_are_symmetric(self.terms).all())
 
+    @property
+    def has_modes(self) -> bool:
+        """Whether this is a real structure with symmetric M and K."""
+        is_real_structure = self.degree == 2 and np.isrealobj(self.terms)
+        return is_real_structure and bool(_are_symmetric(self.terms[::2]).all())
+
+    def indefinite_term(self) -> str:
+        """In words, a term that gives out energy by more than a large product's rounding, if any."""
+        for name, X in zip(TERMS[self.degree], self.terms, strict=True):
+            sign, word = (-1, "negative") if name == "A" else (1, "positive")
+            if la.eigvalsh(sign * symmetric_part(X))[0] < -tuning.HALF_PRECISION * la.norm(X):
+                part = f"{name} + {name}ᵀ" if name in ("A", "damping") else name
+                return f"{part} is not {word} semidefinite"
+        return ""
+
     @cached_property
     def modes(self) -> tuple[Array, Array]:
-        """The natural frequencies of a symmetric structure, ascending, and modes of unit mass."""
-        M, _, K = self.terms
-        if not self.size:
-            return np.zeros(0), M
-        ratios = abs(K.diagonal() / np.where(M.diagonal() > 0, M.diagonal(), np.inf))
-        # With the middle of the spectrum as the shift, both of its ends keep half of their digits.
-        middle = np.sqrt(ratios[ratios > 0].min() * ratios.max()) if ratios.any() else 1.0
-        try:
-            shapes = la.eigh(-middle * M, K + middle * M)[1]
-        except la.LinAlgError:
-            raise _indefinite() from None
-        mass, stiffness = (np.einsum("ij,ij->j", shapes.conj(), X @ shapes).real for X in (M, K))
-        if min(middle * mass.min(), stiffness[self.rigid :].min(initial=0)) < -np.sqrt(_ROUNDING):
-            raise _indefinite()
-        mass = np.maximum(mass, _ROUNDING / middle)
-        stiffness[: self.rigid] = 0
-        return np.sqrt(abs(stiffness) / mass), shapes / np.sqrt(mass)
+        """The natural frequencies of a symmetric structure, ascending, and modes of unit mass.
+
+        Each rigid-body mode mixes only with earlier ones, so undamped ones that lead stay undamped.
+        """
+        (M, _, K), k, identity = self.terms, self.rigid, np.eye(self.size)
+        rigid = identity[:, :k] @ np.triu(np.linalg.inv(np.linalg.cholesky(M[:k, :k]).conj().T))
+        rest = identity[:, k:] - rigid @ (rigid.conj().T @ M[:, k:])
+        if (found := definite_modes(congruent(M, rest) if k else M, K[k:, k:])) is None:
+            raise InputError(
+                "M or K is not positive semidefinite, so the structure has modes without a natural "
+                "frequency. Check their signs, and any preload. If they are right, give a damping "
+                "matrix or Rayleigh's coefficients."
+            )
+        return np.r_[np.zeros(k), np.sqrt(abs(found[0]))], np.hstack([rigid, rest @ found[1]])
 
     @cached_property
     def damping_rates(self) -> Array:
@@ -109,9 +123,23 @@ def congruent(terms: Array, W: Array) -> Array:
     return np.where(_are_symmetric(terms)[..., None, None], symmetric_part(projected), projected)
 
 
-def _indefinite() -> InputError:
-    return InputError(
-        "M or K is not positive semidefinite, so the structure has modes without a natural "
-        "frequency. Check their signs, and any preload. If they are right, give a damping matrix "
-        "or Rayleigh's coefficients."
-    )
+def definite_modes(M: Array, K: Array) -> tuple[Array, Array] | None:
+    """The eigenvalues of K x = λ M x, ascending, and vectors of unit mass. None unless M, K ≥ 0.
+
+    The pencil is inverted amid its spectrum, so that rounding spares both ends. A vector without
+    mass gets one of the size of rounding.
+    """
+    if not len(M):
+        return np.zeros(0), M
+    m, k = abs(M.diagonal()), abs(K.diagonal())
+    ratios = k[m * k > 0] / m[m * k > 0] if (m * k).any() else np.ones(1)
+    centre = ratios.min() * np.sqrt(min(ratios.max() / ratios.min(), tuning.STIFFEST))
+    try:
+        X = la.eigh(M, K + centre * M, driver="gvd")[1][:, ::-1].copy()
+    except la.LinAlgError:
+        return None
+    masses, stiffnesses = (np.einsum("ij,ij->j", X.conj(), T @ X).real for T in (M, K))
+    if min(centre * masses.min(), stiffnesses.min()) < -tuning.USUAL_ROUNDING:
+        return None
+    masses = masses.clip(min=tuning.EPSILON / centre)
+    return stiffnesses / masses, X / np.sqrt(masses)

@@ -1,60 +1,108 @@
-"""The H2 norm over all frequencies."""
+"""The H2 norm, over all frequencies or over a band."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.hinf import climb, gains, peak
 from lrtan_sparse.dense.input_normal import balanced, difference, distance
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
 from lrtan_sparse.model import Array
-from lrtan_sparse.norms.norm import EXACT, h2_of_misses, resonances
+from lrtan_sparse.norms.norm import Norm, resonances
 from lrtan_sparse.parallel.local_model import Omitted
-from lrtan_sparse.surrogates.surrogate import Checks, Snapshot
-
-_SAMPLES = 200  # of the error, to find where its mass lies
-_MOST_FOR_LEVEL_SETS = 500  # states of an error; with more, its peak is sought from its poles
-_ROUGHEST = 1e-3  # even a surrogate that gave up keeps the states that add a tenth of this
+from lrtan_sparse.surrogates.surrogate import Checks, SurrogateModel
 
 
 @dataclass(frozen=True, eq=False)
-class H2Norm:
-    balanced: StateSpace  # the snapshot without the states that are far below its own error
-    unstable: StateSpace
-    size: float  # of G − D
-    fastest: float
+class BandH2Norm(Norm):
+    """The frequency-limited H2 norm: the integral of ‖G‖² over a band, by quadrature."""
+
+    surrogate: SurrogateModel
+    size: float  # of the flexible part of G − D
+    tolerance: float | None = None
+
+    @property
+    def model(self) -> Any:
+        """The surrogate's, as the greedy loop takes it."""
+        return self.surrogate.model
+
+    @property
+    def amplification(self) -> float:
+        return self.surrogate.norm / self.size
+
+    def distance(self, model: StateSpace) -> float:
+        return self.model.distance(model) / self.size
+
+    def peak(self, model: StateSpace) -> tuple[float, float]:
+        """The frequency and the absolute size of the largest error."""
+
+        def gain(omega: Array) -> Array:
+            return gains(self.model.response(1j * omega) - model.response(1j * omega))
+
+        edges = self.model.edges_with(model.poles)
+        peaks = [climb(gain, edges), *([] if model.is_real else [climb(gain, -edges[::-1])])]
+        return max(peaks, key=lambda found: found[1])
+
+    def check_frequencies(self, model: StateSpace, count: int) -> list[float]:
+        """The band's ends, which a Krylov space reaches last, the error's peak, and resonances."""
+        band = self.model.band
+        ends = [*band, *([] if model.is_real else [-band[1]])]
+        return [*ends, self.peak(model)[0], *resonances(model, count, band)]
+
+    @property
+    def _width(self) -> float:
+        return self.model.band[1] - self.model.band[0]
+
+    def sampled_error(self, misses: Mapping[complex, Array], checks: Checks) -> float:
+        """A miss d at the distance w from a pole is a peak about w wide, of the norm d √(w/2)."""
+        poles = np.r_[self.model.poles, self.surrogate.unstable.poles]
+        sizes = [
+            np.linalg.norm(miss) * np.sqrt(abs(s - poles).min(initial=self._width) / 2)
+            for s, miss in misses.items()
+        ]
+        return float(max([*sizes, checks.error * self.surrogate.norm]) / self.size)
+
+    def size_of(self, omitted: Omitted) -> float:
+        flat = omitted.gain_up_to(self.model.band[1]) * np.sqrt(self._width / np.pi)
+        return min(omitted.h2_norm, flat) / self.size + omitted.relative
+
+
+@dataclass(frozen=True, eq=False)
+class H2Norm(BandH2Norm):
+    """Over all frequencies, where the Gramian gives it exactly."""
+
     _peaks: dict[StateSpace, tuple[float, float]] = field(default_factory=dict)
 
-    band, amplification = None, 1.0
-
-    @classmethod
-    def of(cls, snapshot: Snapshot[StateSpace], tolerance: float | None) -> "H2Norm":
-        negligible = max(min(snapshot.error, _ROUGHEST), min(EXACT, tolerance or 1)) / 10
-        kept = balanced(snapshot.model, negligible * snapshot.norm)
-        return cls(kept, snapshot.unstable, snapshot.norm, snapshot.spectrum.fastest)
+    @cached_property
+    def balanced(self) -> StateSpace:
+        """The surrogate without the states that are far below its own error."""
+        error = min(self.surrogate.error, tuning.FIRST_GUESS)
+        negligible = max(error, min(tuning.EXACT, self.tolerance or 1)) / 10
+        return balanced(self.surrogate.model, negligible * self.size)
 
     @property
     def model(self) -> StateSpace:
-        """The same in Schur form."""
         return self.balanced.schur
 
-    def response(self, points: Array) -> Array:
-        return self.model.response(points)
+    @property
+    def _width(self) -> float:
+        return self.surrogate.spectrum.fastest
 
     def distance(self, model: StateSpace) -> float:
         return distance(self.model, model) / self.size
 
     def peak(self, model: StateSpace) -> tuple[float, float]:
         if model not in self._peaks:
-            self._peaks[model] = self._peak(model)
+            self._peaks[model] = self._peak(model) if model.is_stable else (np.nan, np.inf)
         return self._peaks[model]
 
     def _peak(self, model: StateSpace) -> tuple[float, float]:
-        if not model.is_stable:
-            return np.nan, np.inf
-        if self.model.order + model.order <= _MOST_FOR_LEVEL_SETS:
+        if self.model.order + model.order <= tuning.MOST_FOR_LEVEL_SETS:
             return peak(difference(self.model, model))
         poles = np.r_[self.model.poles, model.poles]
         omega = np.r_[0, self._logarithmic(model), poles[lightly_damped(poles)].imag]
@@ -62,12 +110,13 @@ class H2Norm:
         return climb(lambda omega: gains(self._misses(model, omega)), omega)
 
     def _logarithmic(self, model: StateSpace) -> Array:
+        """Frequencies that span the poles of both."""
         moduli = abs(np.r_[self.model.poles, model.poles])
-        omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, _SAMPLES)
+        omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, tuning.ERROR_SAMPLES)
         return omega if model.is_real else np.r_[-omega[::-1], omega]
 
     def _misses(self, model: StateSpace, omega: Array) -> Array:
-        if self.model.order + model.order <= _MOST_FOR_LEVEL_SETS:
+        if self.model.order + model.order <= tuning.MOST_FOR_LEVEL_SETS:
             return difference(self.model, model).response(1j * omega)
         return sampled(self.model, 1j * omega) - sampled(model, 1j * omega)
 
@@ -78,17 +127,13 @@ class H2Norm:
             omega = self._logarithmic(model)
             mass = np.cumsum(abs(omega) * gains(self._misses(model, omega)) ** 2)
             found += omega[mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)].tolist()
-        for part in model, self.unstable:
+        for part in model, self.surrogate.unstable:
             found += resonances(part, (count + 1) // 2)
         return found
 
-    def sampled_error(self, misses: Mapping[complex, Array], checks: Checks) -> float:
-        poles = np.r_[self.model.poles, self.unstable.poles]
-        return max(h2_of_misses(misses, poles, self.fastest) / self.size, checks.error)
-
-    def rounding(self, snapshot: Snapshot[StateSpace], model: StateSpace, error: float) -> float:
-        """In a very stiff model, balancing the snapshot loses digits."""
-        return abs(distance(snapshot.model, model) / self.size - error)
+    def rounding(self, model: StateSpace, error: float) -> float:
+        """In a very stiff model, balancing the surrogate loses digits."""
+        return abs(distance(self.surrogate.model, model) / self.size - error)
 
     def size_of(self, omitted: Omitted) -> float:
         return omitted.h2_norm / self.size + omitted.relative

@@ -1,39 +1,50 @@
-"""All the norms of one snapshot. Every run reports each, and its tolerance applies to some."""
+"""All the norms of one surrogate. Every run reports each, and its tolerance applies to some."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from lrtan_sparse.model import Array
 from lrtan_sparse.norms.channels import Channels
-from lrtan_sparse.norms.norm import EnergyNorm, Norm
+from lrtan_sparse.norms.h2 import BandH2Norm, H2Norm
+from lrtan_sparse.norms.norm import Norm
 from lrtan_sparse.norms.peak import PeakNorm, PointwiseNorm
 from lrtan_sparse.parallel.local_model import PortSizes
-from lrtan_sparse.surrogates.surrogate import Snapshot
+from lrtan_sparse.settings import ReductionSettings
+from lrtan_sparse.surrogates.surrogate import SurrogateModel
 
 BY_CHANNEL = {"peak": PeakNorm, "pointwise": PointwiseNorm}
 
 
 @dataclass(frozen=True, eq=False)
 class Norms:
-    h2: EnergyNorm
+    surrogate: SurrogateModel
+    settings: ReductionSettings
+    h2: BandH2Norm
     channels: Channels
     by_channel: dict[str, PeakNorm]
     asked: tuple[str, ...]  # the names of those that the reduction is to bring down
 
     @classmethod
     def of(
-        cls, snapshot: Snapshot[Any], h2: EnergyNorm, ports: PortSizes, asked: tuple[str, ...]
+        cls, surrogate: SurrogateModel, ports: PortSizes, settings: ReductionSettings
     ) -> "Norms":
-        channels = Channels(snapshot, h2.band, ports)
-        return cls(h2, channels, {name: kind(channels) for name, kind in BY_CHANNEL.items()}, asked)
+        channels = Channels(surrogate, surrogate.band, ports)
+        kind = BandH2Norm if surrogate.band else H2Norm
+        h2 = kind(surrogate, channels.h2_norm, settings.tolerance)
+        by_channel = {name: norm(channels) for name, norm in BY_CHANNEL.items()}
+        return cls(surrogate, settings, h2, channels, by_channel, settings.norms)
 
     def __getitem__(self, name: str) -> Norm:
         return self.h2 if name == "h2" else self.by_channel[name]
 
     @property
     def channel_norm(self) -> PeakNorm | None:
-        """The one that is asked for, if any."""
+        """The norm of single channels that is asked for, if any."""
         return next((norm for name, norm in self.by_channel.items() if name in self.asked), None)
 
     @property
     def amplification(self) -> float:
         return max(self[name].amplification for name in self.asked)
+
+    def steady_errors(self, true: Array, reduced: Array) -> Array:
+        """Of each channel, given G(0) and R(0) without D."""
+        return abs(true - reduced) / self.channels.steady(true + self.surrogate.D)

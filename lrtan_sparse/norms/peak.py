@@ -3,33 +3,67 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.channels import Channels
-from lrtan_sparse.norms.norm import resonances
+from lrtan_sparse.norms.norm import Norm, resonances
 from lrtan_sparse.parallel.local_model import Omitted
 from lrtan_sparse.record import WorstChannel
-from lrtan_sparse.surrogates.surrogate import Checks, Snapshot
-
-_HUMPS, _ZOOMS = 8, 3  # the highest local peaks of an error are each narrowed down so many times
-_NOTCH_ROUNDS = 6  # of halving the intervals in which a channel changes by more than its size
-_MOST_ENTRIES = 2**22  # of all samples, beyond which no more are added
+from lrtan_sparse.surrogates.surrogate import Checks
 
 
 @dataclass(frozen=True, eq=False)
-class PeakNorm:
+class ChannelErrors:
+    """The relative error of each channel, at ascending frequencies that resolve its peaks."""
+
+    omega: Array
+    errors: Array
+
+    @property
+    def worst(self) -> WorstChannel:
+        return WorstChannel.among(self.errors, self.omega)
+
+    def with_checks(self, omega: Array, errors: Array) -> "ChannelErrors":
+        order = np.argsort(omega := np.r_[self.omega, omega])
+        return ChannelErrors(omega[order], np.concatenate([self.errors, errors])[order])
+
+    def below(self, limit: float) -> float:
+        """The frequency up to which every error is within the limit. Infinite if all are."""
+        omega, is_over = abs(self.omega), self.errors.max(axis=(1, 2)) > limit
+        if not is_over.any():
+            return np.inf
+        return float(omega[omega < omega[is_over].min()].max(initial=omega.min()))
+
+    def octave_over(self, limit: float, counts: Array) -> WorstChannel | None:
+        """Where one of the channels that count begins to be over the limit for a whole octave."""
+        is_over, omega = (self.errors > limit) & counts, abs(self.omega)
+        start = np.full(is_over.shape[1:], np.inf)
+        for k in np.flatnonzero(omega):
+            start = np.where(is_over[k], np.minimum(start, omega[k]), np.inf)
+            if 2 * start.min() <= omega[k]:
+                return WorstChannel.among(-start[None], start.min()[None])
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class PeakNorm(Norm):
     """The H∞ norm of each channel's error over that of the channel, and the largest of these."""
 
     channels: Channels
 
     def sizes(self, omega: Array, values: Array) -> Array:
         """What each channel's error is divided by, given the surrogate's values."""
-        return np.broadcast_to(self.channels.peaks, values.shape)
+        sizes = np.maximum(self.channels.peaks, self.channels.rigid_gains(omega))
+        return np.broadcast_to(sizes, values.shape)
+
+    def _bare_sizes(self, omega: Array, values: Array) -> Array:
+        """The same without any floor."""
+        return np.maximum(abs(self.channels.flexible).max(axis=0), self.channels.rigid_gains(omega))
 
     @cached_property
     def grid(self) -> tuple[Array, Array, Array]:
@@ -42,45 +76,53 @@ class PeakNorm:
         omega, values, sizes = self.grid
         return abs(values - sampled(model, 1j * omega)) / sizes
 
+    def needs_floors(self, model: StateSpace, tolerance: float) -> bool:
+        """Whether a channel that is more than rounding meets the tolerance by its floor alone."""
+        omega, values, sizes = self.grid
+        shares = self._bare_sizes(omega, values) / sizes
+        is_floored = (shares > tuning.USUAL_ROUNDING) & (shares < 1)
+        return bool(
+            is_floored.any() and (self.on_grid(model) > tolerance * shares)[is_floored].any()
+        )
+
     def _errors(self, model: StateSpace, omega: Array) -> Array:
         values = self.channels.response(omega)
         return abs(values - sampled(model, 1j * omega)) / self.sizes(omega, values)
 
-    def worst(self, model: StateSpace) -> tuple[WorstChannel, Array]:
-        """The largest error, also between the points of the grid, and that of each channel."""
-        own = self.channels.across(model.poles)
-        omega, errors = np.r_[self.grid[0], own], self.on_grid(model)
-        errors = np.concatenate([errors, self._errors(model, own)])
-        for _ in range(_ZOOMS):
-            omega, order = np.unique(omega, return_index=True)
-            errors = errors[order]
-            more = self._around_humps(omega, errors.max(axis=(1, 2)))
-            omega, errors = np.r_[omega, more], np.concatenate([errors, self._errors(model, more)])
-        return WorstChannel.among(errors, omega), errors.max(axis=0)
-
-    def _around_humps(self, omega: Array, heights: Array) -> Array:
-        padded = np.r_[-1, heights, -1]
-        humps = np.flatnonzero((heights >= padded[:-2]) & (heights > padded[2:]))
-        humps = humps[np.argsort(-heights[humps])[:_HUMPS]]
-        sides = omega[np.clip(humps[:, None] + [-1, 1], 0, len(omega) - 1)]
-        more = omega[humps, None, None] + (sides - omega[humps, None])[..., None] * [1 / 3, 2 / 3]
-        return more[abs(more) >= (self.channels.band or [0])[0]]
+    def errors(self, model: StateSpace) -> ChannelErrors:
+        """On the grid, across the model's own resonances, and around the error's highest humps."""
+        found = ChannelErrors(self.grid[0], self.on_grid(model))
+        more = self.channels.across(model.poles)
+        for _ in range(tuning.HUMP_ZOOMS + 1):
+            more = np.setdiff1d(more, found.omega)
+            found = found.with_checks(more, self._errors(model, more))
+            omega, humps = found.omega, local_peaks(found.errors.max(axis=(1, 2)))[: tuning.HUMPS]
+            steps = omega[np.clip(humps[:, None] + [-1, 1], 0, len(omega) - 1)] - omega[humps, None]
+            more = omega[humps, None, None] + steps[..., None] * [1 / 3, 2 / 3]
+            more = more[abs(more) >= (self.channels.band or [0])[0]]
+        return found
 
     def distance(self, model: StateSpace) -> float:
-        return self.worst(model)[0].error
+        return self.errors(model).worst.error
 
     @cached_property
     def amplification(self) -> float:
-        """A surrogate errs alike in neighbouring channels, which counts for more in a weak one."""
-        if known := self.channels.snapshot.amplification:
-            return known
-        sizes = self.grid[2] * self.channels.scales.factors
+        """As the surrogate shows it. Else its error is taken to be alike in neighbouring channels."""
+        surrogate, (omega, values, sizes) = self.channels.surrogate, self.grid
+        if surrogate.amplification:
+            return surrogate.amplification
+        if (earlier := surrogate.earlier) and earlier[1] > tuning.NEW:
+            return max(
+                1.0, (abs(earlier[0].response(1j * omega) - values) / sizes).max() / earlier[1]
+            )
+        sizes = np.minimum(sizes, self.channels.peaks) * self.channels.scales.factors
         rows, columns = (sizes.max(axis=axis, keepdims=True) for axis in (2, 1))
-        return float((np.minimum(rows, columns) / sizes).max())
+        ratio = (np.minimum(rows, columns) / sizes).max()
+        return float(ratio * surrogate.norm / self.channels.h2_norm)
 
     def check_frequencies(self, model: StateSpace, count: int) -> list[float]:
         band = self.channels.band or (0.0, np.inf)
-        return [self.worst(model)[0].frequency, *resonances(model, count // 2, band)]
+        return [self.errors(model).worst.frequency, *resonances(model, count // 2, band)]
 
     def sampled_error(self, misses: Mapping[complex, Array], checks: Checks) -> float:
         omega, (grid, values, sizes) = np.imag(list(misses)), self.grid
@@ -90,13 +132,9 @@ class PeakNorm:
             error = max(error, (abs(checks.better.response(1j * grid) - values) / sizes).max())
         return float(error)
 
-    def rounding(self, snapshot: Snapshot[Any], model: StateSpace, error: float) -> float:
-        """None that counts: the error is taken from the snapshot's own values."""
-        return 0.0
-
     def size_of(self, omitted: Omitted) -> float:
         """Its gains bound all channels together, so they are held against the largest."""
-        top = (self.channels.band or [self.channels.snapshot.spectrum.fastest])[-1]
+        top = (self.channels.band or [self.channels.surrogate.spectrum.fastest])[-1]
         return omitted.gain_up_to(top) / float(self.channels.peaks.max()) + omitted.relative
 
 
@@ -106,19 +144,23 @@ class PointwiseNorm(PeakNorm):
     def sizes(self, omega: Array, values: Array) -> Array:
         return self.channels.pointwise(omega, values)
 
+    def _bare_sizes(self, omega: Array, values: Array) -> Array:
+        return self.channels.gains(omega, values)
+
     @cached_property
     def grid(self) -> tuple[Array, Array, Array]:
-        """It resolves the antiresonances too."""
-        omega, values = self.channels.omega, self.channels.values
-        for _ in range(_NOTCH_ROUNDS):
-            sizes = self.sizes(omega, values)
-            is_coarse = abs(np.diff(values, axis=0)) > np.minimum(sizes[1:], sizes[:-1])
+        """It resolves the antiresonances too: a step is halved while a gain changes by its size."""
+        channels, kept = self.channels, self.channels.surrogate.on_axis
+        omega, values = channels.omega, channels.values
+        for _ in range(tuning.NOTCH_ROUNDS):
+            sizes, whole = self.sizes(omega, values), values + channels.kept_response(kept, omega)
+            is_coarse = abs(np.diff(whole, axis=0)) > np.minimum(sizes[1:], sizes[:-1])
             more = (omega[1:] + omega[:-1])[is_coarse.any(axis=(1, 2))] / 2
-            more = more[abs(more) >= (self.channels.band or [0])[0]]
-            if not len(more) or values.size > _MOST_ENTRIES:
+            more = more[abs(more) >= (channels.band or [0])[0]]
+            if not len(more) or values.size > tuning.MOST_SAMPLED:
                 break
             omega, order = np.unique(np.r_[omega, more], return_index=True)
-            values = np.concatenate([values, self.channels.response(more)])[order]
+            values = np.concatenate([values, channels.response(more)])[order]
         return omega, values, self.sizes(omega, values)
 
     def check_frequencies(self, model: StateSpace, count: int) -> list[float]:
@@ -127,3 +169,10 @@ class PointwiseNorm(PeakNorm):
         depths = (sizes / self.channels.peaks).min(axis=(1, 2))
         weakest = omega[np.argmax(depths <= 2 * depths.min())]
         return [*super().check_frequencies(model, count), float(weakest)]
+
+
+def local_peaks(heights: Array) -> Array:
+    """The places of the entries that are above both their neighbours, the highest first."""
+    padded = np.r_[-np.inf, heights, -np.inf]
+    peaks = np.flatnonzero((heights >= padded[:-2]) & (heights > padded[2:]))
+    return peaks[np.argsort(-heights[peaks], kind="stable")]

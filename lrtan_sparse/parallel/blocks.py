@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Layout:
         """This rank's rows of the identity matrix."""
         return np.eye(self.count, self.size, self.first)
 
-    def orthonormal(self, X: Array, dependent: float = tuning.DEPENDENT) -> Array:
+    def orthonormal(self, X: Array, dependent: float = tuning.ROUNDING) -> Array:
         """An orthonormal basis of X's columns, without those that depend on the others."""
         for _ in range(2):  # the first pass is only accurate to the square of X's condition
             X = combine(X, self.whitening(X, dependent))
@@ -65,7 +65,7 @@ class Layout:
         first = sum(map(len, factors[: self.ranks.rank]))
         return combine(Q, mixes[first : first + len(R)])
 
-    def whitening(self, X: Array, dependent: float = tuning.DEPENDENT) -> Array:
+    def whitening(self, X: Array, dependent: float = tuning.ROUNDING) -> Array:
         """A small matrix T that makes the columns of X T nearly orthonormal."""
         gram = self.inner(X, X)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def sent(M: Any, parts: Sequence[slice | Array], ranks: Ranks) -> Any:
@@ -59,4 +59,4 @@ def transposed_rows(layout: Layout, M: Any) -> Any:
 def is_symmetric(layout: Layout, M: Any) -> bool:
     """Whether M equals its plain transpose, up to the rounding of its assembly."""
     gaps, sums = (abs(X).sum(axis=1) for X in (M - transposed_rows(layout, M), M))
-    return layout.ranks.all((gaps <= tuning.ASSEMBLY_ROUNDING * sums).all())
+    return layout.ranks.all((gaps <= tuning.ROUNDING * sums).all())

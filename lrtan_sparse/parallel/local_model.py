@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse import tuning
 from lrtan_sparse.damping import DampingLaw, ModalDamping, Rayleigh
 from lrtan_sparse.model import OUTPUTS, Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -39,6 +40,15 @@ class PortSizes:
     inputs: Array
     outputs: Array  # a row for each derivative
     dual: bool
+    are_power_ports: Array  # for each channel, whether its input times its output is a power
+
+    @property
+    def is_reciprocal(self) -> bool:
+        """Whether C is Bᵀ times one positive number."""
+        is_square = self.outputs.shape == (1, len(self.inputs))
+        if not (is_square and self.are_power_ports.diagonal().all()):
+            return False
+        return bool(np.ptp(np.log(self.outputs[0] / self.inputs)) <= tuning.EXACT)
 
     def products(self, omega: Array) -> Array:
         """Each output's size times each input's, at each frequency."""
@@ -61,6 +71,7 @@ class LocalModel:
     shift: float = 0.0
     dual: bool = False
     ratio: float = 0.0  # of the damping of every mode, in place of the damping matrix
+    precision: float = tuning.ROUNDING  # of a structure's entries, as they were written
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
     parameters: tuple[Parameter, ...] = ()  # A and the others then hold their middle values
@@ -125,10 +136,13 @@ class LocalModel:
         return np.where(self.states < 0, ~self.states, self.states).astype(np.int64)
 
     def port_sizes(self, ranks: Ranks) -> PortSizes:
-        """The norms of the inputs' and outputs' vectors. Collective."""
-        norms = Layout.of(ranks, len(self.states)).norms
-        outputs = [norms(self.tall[name]) for name in OUTPUTS if name in self.tall]
-        return PortSizes(norms(self.tall["B"]), np.array(outputs), self.dual)
+        """The sizes of the inputs and outputs, and which belong together. Collective."""
+        layout, power = Layout.of(ranks, len(self.states)), int(self.is_second_order)
+        inputs = layout.norms(self.tall["B"])
+        outputs = np.array([layout.norms(self.tall[name]) for name in OUTPUTS if name in self.tall])
+        overlaps = ranks.sum(self.tall[OUTPUTS[power]].T @ self.tall["B"]).real
+        are_alike = overlaps > (1 - tuning.EXACT) * np.outer(outputs.sum(axis=0), inputs)
+        return PortSizes(inputs, outputs, self.dual, are_alike.T if self.dual else are_alike)
 
     def renumbered(self, layout: Layout, numbers: Array, parts: list[Array]) -> "LocalModel":
         """Send the rows `parts[r]` to rank r, where they get their `numbers`. Collective.

@@ -9,15 +9,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-
-_MOST_ROUNDS = 40
-_PATIENCE, _PROGRESS = 6, 0.02  # so many rounds without such a gain end the iteration
-_FLOOR = 1e-3  # of the mean weight: with none at all, an error could grow unseen
-_PINNED = 1e8  # the weight of the steady state, where it is to be kept
-_DAMPING = 1e-13  # of the normal equations' diagonal, against their rounding
 
 
 def minimax(
@@ -33,21 +28,21 @@ def minimax(
     """
     omega, values, sizes = grid
     s, weights, h2_weight = 1j * omega, np.full(values.shape, 1 / values.size), 1.0
-    pinned = _PINNED * (steady & (omega == 0))[:, None, None]
+    pinned = tuning.PENALTY * (steady & (omega == 0))[:, None, None]
     best, least, idle = model, np.inf, 0
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(tuning.LAWSON_ROUNDS):
         misses = values - sampled(model, s)
         errors = abs(misses) / sizes
         h2 = 0.0 if energy is None else np.sqrt((energy * abs(misses) ** 2).sum())
         error = max(errors.max(), h2)
-        idle = 0 if error < (1 - _PROGRESS) * least else idle + 1
+        idle = 0 if error < (1 - tuning.LAWSON_PROGRESS) * least else idle + 1
         if error < least and (turn or not steady):
             best, least = model, error
-        if least <= goal or idle >= _PATIENCE:
+        if least <= goal or idle >= tuning.PATIENCE:
             break
         weights, h2_weight = weights * errors, h2_weight * h2
         total = weights.sum() + h2_weight
-        weights, h2_weight = weights / total + _FLOOR / weights.size, h2_weight / total
+        weights, h2_weight = weights / total + tuning.LAWSON_FLOOR / weights.size, h2_weight / total
         squares = (weights + pinned) / sizes**2 + (0 if energy is None else h2_weight * energy)
         if turn % 2:
             turned = (X.transpose(0, 2, 1) for X in (misses, squares))
@@ -58,17 +53,20 @@ def minimax(
 
 
 def _with_best_outputs(model: StateSpace, s: Array, misses: Array, squares: Array) -> StateSpace:
-    """Each row of C by least squares, with these squared weights."""
-    identity = np.eye(model.order, dtype=model.A.dtype)
-    states = sampled(StateSpace(model.A, model.B, identity), s).transpose(0, 2, 1)
-    states, C = states.reshape(-1, model.order), model.C.copy()
-    for i, row in enumerate(C):
+    """Each row of C, and of D if there is one, by least squares with these squared weights."""
+    (order, inputs), changes = model.B.shape, []
+    states = sampled(StateSpace(model.A, model.B, np.eye(order, dtype=model.A.dtype)), s)
+    states = states.transpose(0, 2, 1).reshape(-1, order)
+    if model.D is not None:
+        states = np.hstack([states, np.tile(np.eye(inputs), (len(s), 1))])
+    for i in range(len(model.C)):
         root = np.sqrt(squares[:, i]).reshape(-1, 1)
         X, y = root * states, root * misses[:, i].reshape(-1, 1)
         if model.is_real:
             X, y = np.vstack([X.real, X.imag]), np.vstack([y.real, y.imag])
         gram = X.conj().T @ X
-        lengths = np.sqrt(np.maximum(gram.diagonal().real, np.finfo(float).tiny))[:, None]
-        gram = gram / lengths / lengths.T + _DAMPING * model.order * identity
-        row += (la.cho_solve(la.cho_factor(gram), X.conj().T @ y / lengths) / lengths)[:, 0]
-    return replace(model, C=C)
+        lengths = np.sqrt(np.maximum(gram.diagonal().real, tuning.TINY))[:, None]
+        gram = gram / lengths / lengths.T + tuning.TIGHTEST * order * np.eye(len(gram))
+        changes.append(la.cho_solve(la.cho_factor(gram), X.conj().T @ y / lengths) / lengths)
+    C, D = np.hsplit(np.hstack(changes).T, [order])
+    return replace(model, C=model.C + C, D=None if model.D is None else model.D + D)

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrtan_sparse.dense.points import Point, states_per_direction
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.points import Point
 from lrtan_sparse.model import Array
-from lrtan_sparse.reductors.interpolant import Growing
+from lrtan_sparse.reductors.fit import Fit
 from lrtan_sparse.settings import ReductionSettings
-
-_ROUNDING = 1e-14  # of the response: a singular value below this is no direction
-
 
 # From an error and the weights of its channels to a matrix whose left singular vectors are tried.
 Weighing = Callable[[Array, Array], Array]
 
 
 def _worst_output(error: Array, weights: Array) -> Array:
+    """Its row alone."""
     return error * (np.arange(len(error)) == abs(weights * error).max(axis=1).argmax())[:, None]
 
 
 def _worst_input(error: Array, weights: Array) -> Array:
+    """Its column alone."""
     return (weights**2 * error)[:, [abs(weights * error).max(axis=0).argmax()]]
 
 
@@ -39,7 +39,7 @@ class RankRule:
     D: Array
     weighted: Callable[[float, Array], Array] | None = None  # an error, as a norm weighs it there
 
-    def __call__(self, current: Growing, omega: float, room: int) -> Point | None:
+    def __call__(self, current: Fit, omega: float, room: int) -> Point | None:
         """New directions that fill at most `room` states, or None if there are none.
 
         They are those within `rho` of the largest. A frequency within `mu` of a point raises that
@@ -50,13 +50,13 @@ class RankRule:
         near = [nearest] if 0 < abs(nearest - omega) < self.settings.mu * abs(omega) else []
         for frequency in [*near, omega]:
             value = complex(0, frequency)
-            most = room // states_per_direction(value, current.surrogate.is_real)
+            most = room // current.states_per_direction(value)
             U, sigma = self.unused(current, frequency) if most else (np.zeros(0),) * 2
             if sigma.size:
                 return Point(value, U[:, sigma >= self.settings.rho * sigma[0]][:, :most])
         return None
 
-    def unused(self, current: Growing, omega: float) -> tuple[Array, Array]:
+    def unused(self, current: Fit, omega: float) -> tuple[Array, Array]:
         """The left singular vectors that no point has at this frequency, and their values."""
         at = np.array([value := complex(0, omega)])
         used = [point.directions for point in current.points if point.value == value]
@@ -72,5 +72,5 @@ class RankRule:
         for U in [np.hstack(used)] * 2 if used else []:
             target = target - U @ (U.conj().T @ target)
         U, sigma, _ = np.linalg.svd(target, full_matrices=False)
-        keep = sigma > _ROUNDING * np.linalg.norm(response)
+        keep = sigma > tuning.ROUNDING * np.linalg.norm(response)
         return U[:, keep], sigma[keep]

@@ -1,125 +1,112 @@
-"""`refine: true`: the greedy model, and then the best one that moving its points gives."""
+"""Improving a greedy model: for `refine: true`, and for the best model of a given order."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from dataclasses import replace
+from functools import cache, partial, reduce
+from itertools import islice
 
 import numpy as np
 
-from lrtan_sparse.dense.input_normal import tail_norms
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.norms.h2 import H2Norm
-from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.progress import log
-from lrtan_sparse.reductors.band import BandInterpolation
-from lrtan_sparse.reductors.channel_view import ChannelView
-from lrtan_sparse.reductors.interpolation import Interpolation
+from lrtan_sparse.reductors.channel_objective import ChannelObjective
+from lrtan_sparse.reductors.fit import Fit, Iterate
+from lrtan_sparse.reductors.galerkin import Galerkin
+from lrtan_sparse.reductors.interpolant import PassiveInterpolant
 from lrtan_sparse.reductors.minimax import minimax
-from lrtan_sparse.reductors.reductor import Stage
+from lrtan_sparse.reductors.objective import Objective
 from lrtan_sparse.reductors.svd_krylov import mirrored_poles, refine
-from lrtan_sparse.reductors.view import View
-from lrtan_sparse.surrogates.surrogate import ExactRows, Snapshot
-
-_MOST_TRUNCATIONS = 100  # that are measured in a norm of single channels
-_FAR_BELOW = 0.8  # of an order: the error falls unevenly, so only misses this far down count
-_WITHIN_REACH = 10  # a fit of B and C alone lowers the largest error by no more than this
 
 
-@dataclass(frozen=True, eq=False)
-class Refinement:
-    greedy: Interpolation | BandInterpolation
+def refined(
+    objective: Objective, iterates: list[Iterate], others: list[Iterate], is_passive: bool
+) -> list[Iterate]:
+    """With the smallest refined model that meets the goal, or else the best of the highest order.
 
-    wants_exact_rows = False
-
-    def forecast(self, snapshot: Snapshot[Any], norms: Norms) -> float:
-        return self.greedy.forecast(snapshot, norms)
-
-    def stages(self, snapshot: Snapshot[Any], norms: Norms, reserved: float) -> tuple[Stage, ...]:
-        view = self.greedy.view(snapshot, norms, reserved)
-        stages, tolerance = self.greedy.stages_in(view), view.settings.tolerance
-        met = stages[-1].error <= view.goal
-        order = stages[-1].order if met else self.greedy.most_states(view)
-        if order == 0 or (met and not tolerance):
-            return stages
-        refined_at, best = cache(lambda order: _refined(view, stages, order)), None
-        if tolerance:
-            best = smallest(refined_at, max(1, _truncation(view, order)), view.goal)
-        best = best or refined_at(order)
-        if best is None or not (best.error <= view.goal or best.error < stages[-1].error):
-            return stages
-        return *(stage for stage in stages if stage.order < best.order), best
-
-    def with_rows(
-        self, stages: tuple[Stage, ...], rows: ExactRows, norms: Norms
-    ) -> tuple[Stage, ...]:
-        return stages
+    `others` are further models to start from. Where the model `is_passive`, so are all tried.
+    """
+    last, goal = iterates[-1], objective.goal
+    order = last.order if last.error <= goal else min(objective.most, objective.surrogate.order)
+    if order == 0 or (last.error <= goal and not objective.settings.tolerance):
+        return iterates
+    refined_at, best = cache(partial(_refined, objective, [*others, *iterates], is_passive)), None
+    if objective.settings.tolerance:
+        best = _smallest(refined_at, max(1, objective.lowest_truncation(order)), goal)
+    return ending_with(objective, iterates, best or refined_at(order))
 
 
-def _truncation(view: View, most: int) -> int:
-    """The lowest order at which a truncation meets the goal, or else `most`."""
-    if not isinstance(norm := view.norms.h2, H2Norm):
-        return most
-    if not isinstance(view, ChannelView):
-        is_met = tail_norms(norm.balanced.C) <= view.goal * norm.size
-        return most if view.settings.keeps_steady_state else min(most, int(np.argmax(is_met)))
-    lowest = most
-    for whole in view.orderings:
-        top = min(lowest, whole.order)
-        for order in range(top, 0, -max(1, top // _MOST_TRUNCATIONS)):
-            if not (truncated := whole.leading(order)).is_stable:
-                continue
-            if view.stage(truncated, (), 0.0).error <= view.goal:
-                lowest = order
-            elif order < _FAR_BELOW * lowest:
-                break
-    return lowest
+def ending_with(
+    objective: Objective, iterates: list[Iterate], new: Iterate | None
+) -> list[Iterate]:
+    """The iterates up to a refined model, if that is no worse than the last."""
+    if new is None or objective.rank(new) > objective.rank(iterates[-1]):
+        new = iterates[-1]
+    steps = tuple(dict.fromkeys([*iterates[-1].steps[:1], *new.steps, "refine"]))
+    return [*(one for one in iterates if one.order < new.order), replace(new, steps=steps)]
 
 
-def _refined(view: View, stages: Sequence[Stage], order: int) -> Stage | None:
-    """Each start finds a local optimum, so both the greedy and the balanced one are tried."""
+def _refined(
+    objective: Objective, iterates: Sequence[Iterate], is_passive: bool, order: int
+) -> Iterate | None:
+    """Each start finds a local optimum, so the greedy model and truncations are all tried."""
     log.debug("Refining: order %d", order)
-    near = [stage for stage in stages if order - 1 <= stage.order <= order and stage.order][-1:]
-    found = near if isinstance(view, ChannelView) else []
-    if isinstance(view.surrogate, StateSpace):
-        truncated = view.balanced.leading(order)
-        starts = [one.scales.apply(one.model) if one.scales else one.model for one in near]
-        for start in (start for start in [truncated, *starts] if start.order):
-            if fit := refine(view.surrogate, start):
-                is_changed = view.settings.keeps_steady_state
-                model = fit.model.input_normal() if is_changed else fit.model
-                found.append(view.stage(model, fit.points, fit.gamma))
-        for whole in view.orderings if isinstance(view, ChannelView) else ():
-            if (truncated := whole.leading(order)).order and truncated.is_stable:
-                gamma = float(tail_norms(view.balanced.C)[truncated.order]) ** 2
-                found.append(view.stage(truncated, mirrored_poles(truncated), gamma))
-    found.sort(key=lambda stage: stage.error)
-    if isinstance(view, ChannelView) and found and found[0].error > view.goal:
-        reach = _WITHIN_REACH * view.goal if view.settings.tolerance else np.inf
-        found += [_fitted(view, stage) for stage in found[:2] if stage.error <= reach]
-    return min(found, key=lambda stage: stage.error, default=None)
+    by_channel, modal = isinstance(objective, ChannelObjective), objective.norms.surrogate.modal
+    near = [one for one in iterates if order - 1 <= one.order <= order and one.order][-1:]
+    found = near.copy() if by_channel else []
+
+    def offer(model: StateSpace, points: tuple[Point, ...], gamma: float | None) -> None:
+        if is_passive and modal:
+            fit = PassiveInterpolant.through(objective.scales.apply(modal), points)
+            found.append(objective.measured(fit))
+        else:
+            found.append(objective.iterate(model, points, gamma))
+
+    truncated = [whole.leading(order) for whole in objective.truncations]
+    if isinstance(objective.surrogate, StateSpace):
+        for start in [truncated[0], *(objective.scales.apply(one.model) for one in near)]:
+            if start.order and (best := refine(objective.surrogate, start)):
+                # The least change for an exact steady state is that of an input-normal model.
+                is_changed = objective.settings.keeps_steady_state
+                offer(
+                    best.model.input_normal() if is_changed else best.model, best.points, best.gamma
+                )
+    for model in truncated if by_channel else ():
+        if model.order and model.is_stable:
+            offer(model, mirrored_poles(model), None)
+    found.sort(key=lambda one: one.error)
+    if isinstance(objective, ChannelObjective) and found and found[0].error > objective.goal:
+        reach = tuning.WITHIN_REACH * objective.goal if objective.settings.tolerance else np.inf
+        starts = [one for one in found[:2] if one.error <= reach and not (is_passive and modal)]
+        found += [_fitted(objective, one) for one in starts]
+    return min(found, key=lambda one: one.error, default=None)
 
 
-def _fitted(view: ChannelView, stage: Stage) -> Stage:
-    omega, scales, energy = view.norm.grid[0], view.norms.channels.scales, None
-    if "h2" in view.norms.asked:
-        period = np.pi if stage.model.is_real else 2 * np.pi
-        energy = np.gradient(omega)[:, None, None] / period / view.snapshot.norm**2
-    # The errors between the points of the grid are a little larger.
-    goal, steady = 0.9 * view.goal, view.settings.keeps_steady_state
-    model = scales.apply(minimax(stage.model, view.norm.grid, goal, energy, steady))
-    fitted = view.stage(model, mirrored_poles(model), 0.0)
-    return replace(fitted, gamma=stage.gamma, mirrored=stage.mirrored)
+def _fitted(objective: ChannelObjective, iterate: Iterate) -> Iterate:
+    """With B and C for the least largest error. An order that binds in a band also gets a D."""
+    norms, model, grid, energy = objective.norms, iterate.model, objective.norm.grid, None
+    if "h2" in norms.asked:
+        period = np.pi if model.is_real else 2 * np.pi
+        energy = np.gradient(grid[0])[:, None, None] / period / norms.h2.size**2
+    if norms.surrogate.band and not objective.settings.tolerance and model.D is None:
+        model = replace(model, D=0 * norms.surrogate.D)  # a static correction
+    goal = (1 - tuning.TRUSTED) * objective.goal  # errors between the grid's points are larger
+    model = minimax(model, grid, goal, energy, objective.settings.keeps_steady_state)
+    model = objective.scales.apply(model)
+    fitted = objective.iterate(model, mirrored_poles(model), None)
+    return replace(fitted, steps=(*iterate.steps, "minimax fit"))
 
 
-def smallest(refined_at: Callable[[int], Stage | None], order: int, goal: float) -> Stage | None:
+def _smallest(
+    refined_at: Callable[[int], Iterate | None], order: int, goal: float
+) -> Iterate | None:
     """The refined model of the lowest order up to `order` that is found to meet the goal.
 
     The error falls with the order only roughly, and a real model's odd orders often gain nothing.
     So the search goes down in growing strides, and ends when the next two orders both fail.
     """
-    best, stride = None, 1
-    misses = 0
+    best, stride, misses = None, 1, 0
     while misses < 2 and order >= 1:
         trial = refined_at(order)
         if trial is not None and trial.error <= goal:
@@ -129,4 +116,41 @@ def smallest(refined_at: Callable[[int], Stage | None], order: int, goal: float)
             order, stride = best.order - 1, 1
         else:
             order, misses = order - 1, misses + 1
+    return best
+
+
+def exchanged(objective: Objective, start: Galerkin, fit: Galerkin) -> Iterate:
+    """A Galerkin projection whose points are each replaced by the best one, given the others.
+
+    With `refine`, points are also dropped for as long as the goal is met.
+    """
+    if objective.settings.keeps_steady_state and start.with_steady_state().order <= fit.order:
+        start = start.with_steady_state()
+    (search, _, (rule, *_)), best = objective.search(fit), objective.measured(fit)
+    points = [
+        Point(point.value, point.directions[:, [k]])
+        for point in fit.points[len(start.points) :]
+        for k in range(point.rank)
+    ]
+    spread = search.grid[:: 1 + len(search.grid) // tuning.MOST_EXCHANGED].tolist()
+    idle = 0
+    while idle < len(points) <= tuning.MOST_EXCHANGED:
+        omega, rest = points[0].value.imag, reduce(Galerkin.extended, points[1:], start)
+        if best.error <= objective.goal:
+            offers: list[Fit] = [rest] * bool(objective.settings.refine)
+        else:
+            beside = search.grid[np.argsort(abs(search.grid - omega))[: tuning.MOST_EXCHANGED : 2]]
+            tries = [
+                *islice(objective.frequencies(rest), tuning.TARGETS),
+                *beside.tolist(),
+                *spread,
+            ]
+            offers = [one for w in tries for one in objective.extensions(rest, [w], rule)]
+        found = [(objective.measured(one), one) for one in offers]
+        iterate, other = min(found, key=lambda pair: objective.rank(pair[0]), default=(best, fit))
+        is_gain = iterate.error <= max((1 - tuning.LAWSON_PROGRESS) * best.error, objective.goal)
+        if is_gain and iterate is not best:
+            best, points, idle = iterate, list(other.points[len(start.points) :]), 0
+        else:
+            points, idle = [*points[1:], points[0]], idle + 1
     return best

@@ -3,28 +3,28 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.hinf import gains, peak
 from lrtan_sparse.dense.input_normal import difference
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
-from lrtan_sparse.reductors.interpolant import Growing, Surrogate
+from lrtan_sparse.reductors.fit import Fit
 from lrtan_sparse.settings import ReductionSettings
-from lrtan_sparse.surrogates.spectrum import Spectrum
-
-_FLAT = 0.5
+from lrtan_sparse.splitting.spectrum import Spectrum
 
 # A rule gives frequencies for the next step, the best first. The rank rule may pass some over.
-Selection = Callable[[Growing], Iterable[float]]
+Selection = Callable[[Fit], Iterable[float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     """What the rules share: where to look, and how to rank what they see."""
 
-    surrogate: Surrogate
+    surrogate: Any  # as a `Fit` has it
     settings: ReductionSettings
     spectrum: Spectrum
     revisit: float = 1.0  # a frequency in use wins if its error is this share of the largest
@@ -42,11 +42,12 @@ class Search:
         # With transport, the response turns well below the slowest pole. Go down until it is flat.
         lows = min(self.spectrum.slowest, high) / 4 / 2.0 ** np.arange(12)
         values = self.surrogate.response(1j * np.r_[0, lows, np.geomspace(lows[0], high, 50)])
-        turning = gains(values[1 : len(lows)] - values[0]) > _FLAT * gains(values).max()
+        turning = gains(values[1 : len(lows)] - values[0]) > tuning.TURNING * gains(values).max()
         return float(lows[np.flatnonzero(np.r_[True, turning])[-1]]), high
 
     @property
     def zero(self) -> list[float]:
+        """ω = 0, unless the band leaves it out."""
         return [] if self.settings.band and self.settings.band[0] > 0 else [0.0]
 
     @cached_property
@@ -71,7 +72,7 @@ class Search:
             return self.known
         return self.surrogate.response(1j * self.grid)
 
-    def ranked(self, current: Growing, omega: Array, values: Array) -> list[float]:
+    def ranked(self, current: Fit, omega: Array, values: Array) -> list[float]:
         """Frequencies by falling error, given the surrogate's values there."""
         if self.scores:
             score = self.scores(current.model, omega, values)
@@ -84,14 +85,16 @@ class Search:
 
 
 def _grid(search: Search) -> Selection:
+    """Algorithm 2."""
     return lambda current: search.ranked(current, search.grid, search.on_grid)
 
 
 def _random(search: Search) -> Selection:
+    """Algorithm 3."""
     generator, count = np.random.default_rng(search.settings.seed), search.settings.points
     low, high = search.band
 
-    def select(current: Growing) -> list[float]:
+    def select(current: Fit) -> list[float]:
         omega = low * (high / low) ** generator.random(count)
         if not search.surrogate.is_real:
             omega *= generator.choice([-1, 1], count)
@@ -103,6 +106,7 @@ def _random(search: Search) -> Selection:
 
 
 def _max_error(search: Search) -> Selection:
+    """Algorithm 1, or its stand-in on a grid that resolves every peak."""
     if (omega := search.resolving) is not None:
         values = search.surrogate.response(1j * omega) if search.known is None else search.known
         low, high = search.settings.band or (0.0, np.inf)
@@ -110,7 +114,7 @@ def _max_error(search: Search) -> Selection:
         omega, values = omega[inside], values[inside]
         return lambda current: search.ranked(current, omega, values)
 
-    def select(current: Growing) -> Iterator[float]:
+    def select(current: Fit) -> Iterator[float]:
         assert isinstance(search.surrogate, StateSpace)
         if current.model.is_stable:
             error = difference(search.surrogate, current.model)

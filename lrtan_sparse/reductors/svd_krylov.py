@@ -10,13 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.input_normal import overlap, restricted
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
-
-_MOST_ROUNDS = 100
-_PATIENCE = 6  # rounds without a gain of _PROGRESS end the iteration
-_PROGRESS = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +21,6 @@ class Refined:
     model: StateSpace
     points: tuple[Point, ...]
     error: float  # the H2 distance from the surrogate
-
-    @property
-    def order(self) -> int:
-        return self.model.order
 
     @property
     def gamma(self) -> float:
@@ -38,14 +31,14 @@ class Refined:
 def refine(surrogate: StateSpace, start: StateSpace) -> Refined | None:
     """The best iterate from a stable start, which is never worse than the start itself."""
     model, best, least, idle = start, None, np.inf, 0
-    for _ in range(_MOST_ROUNDS):
-        if not model.is_stable or idle >= _PATIENCE:
+    for _ in range(tuning.REFINE_ROUNDS):
+        if not model.is_stable or idle >= tuning.PATIENCE:
             break
         normal = model.output_normal()
         X = overlap(surrogate, normal)
         # With the best B for these poles and directions, the model interpolates at their mirrors.
         error = float(np.linalg.norm(surrogate.C - normal.C @ X))
-        idle = 0 if error < (1 - _PROGRESS) * least else idle + 1
+        idle = 0 if error < (1 - tuning.REFINE_PROGRESS) * least else idle + 1
         if error < least:
             best, least = (model, StateSpace(normal.A, X @ surrogate.B, normal.C)), error
         model = restricted(surrogate, la.qr(X.conj().T, mode="economic")[0].conj().T)
@@ -53,6 +46,7 @@ def refine(surrogate: StateSpace, start: StateSpace) -> Refined | None:
 
 
 def mirrored_poles(model: StateSpace) -> tuple[Point, ...]:
+    """The points at which an H2-optimal model interpolates."""
     poles, vectors = la.eig(model.A)
     directions = model.C @ vectors
     directions /= np.maximum(la.norm(directions, axis=0), np.finfo(float).tiny)

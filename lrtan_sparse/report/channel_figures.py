@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.record import COARSE, Record, channel_name
+from lrtan_sparse.record import Record, channel_name
 from lrtan_sparse.report import words
 from lrtan_sparse.report.axes import Axis, Log, Phase
 from lrtan_sparse.report.chart import Cell, Chart, Figure, Line, Map, Marks
@@ -31,7 +32,7 @@ def error_map(record: Record) -> Figure:
         np.sort(np.argsort(-errors.max(axis=k), kind="stable")[:_MOST_PORTS]) for k in (1, 0)
     )
     tolerance = record.settings["tolerance"] if set(tolerance_norms(record)) - {"h2"} else None
-    limit, shown = tolerance or COARSE, errors[rows[:, None], columns]
+    limit, shown = tolerance or tuning.COARSE, errors[rows[:, None], columns]
     edges = _edges(limit, shown)
     cells = [
         [Cell(words.number(error, 2), f"e{edges.searchsorted(error)}") for error in row]

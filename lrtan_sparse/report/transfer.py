@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lrtan_sparse.dense.modal import Modal
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.record import Record
-from lrtan_sparse.surrogates.surrogate import Snapshot
+from lrtan_sparse.surrogates.surrogate import SurrogateModel
 
 _MOST_DIAGONALISED = 800  # states; more take longer for their eigenvectors than these save
 
@@ -120,15 +120,15 @@ class Transfer:
     known: tuple[Array, Array] | None = None
 
     @classmethod
-    def of_snapshot(cls, snapshot: Snapshot[Any], known: tuple[Array, Array]) -> "Transfer":
-        model, (outputs, inputs) = snapshot.model, snapshot.D.shape
+    def of_surrogate(cls, surrogate: SurrogateModel, known: tuple[Array, Array]) -> "Transfer":
+        model, (outputs, inputs) = surrogate.model, surrogate.D.shape
         first: Part = (
             Modes.of(model)
             if isinstance(model, StateSpace)
             else _Projection(model.system, np.arange(outputs), np.arange(inputs))
         )
-        kept = [Modes.of(snapshot.kept)] if snapshot.kept.order else []
-        return cls((first, *kept), snapshot.D, known=known)
+        kept = [Modes.of(surrogate.kept)] if surrogate.kept.order else []
+        return cls((first, *kept), surrogate.D, known=known)
 
     @property
     def poles(self) -> Array:

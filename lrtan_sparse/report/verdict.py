@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from lrtan_sparse import tuning
 from lrtan_sparse.progress import channels, counted
-from lrtan_sparse.record import COARSE, Record, channel_name, error_band, is_marginal, shortfalls
+from lrtan_sparse.record import Record, channel_name, error_band, is_marginal, shortfalls
 from lrtan_sparse.report import words
 from lrtan_sparse.settings import ReductionSettings
 
@@ -59,7 +60,7 @@ def _is_coarse(record: Record) -> bool:
     """In the H2 norm. A tolerance in another norm says that this one does not count."""
     if tolerance := record.settings["tolerance"]:
         return "h2" in tolerance_norms(record) and not record.relative_h2_error <= tolerance
-    return not record.relative_h2_error <= COARSE
+    return not record.relative_h2_error <= tuning.COARSE
 
 
 def _headline(record: Record) -> tuple[Tone, str]:
@@ -77,7 +78,7 @@ def _headline(record: Record) -> tuple[Tone, str]:
         # Only in a band or with a shift can the reduction make unstable poles of its own.
         faults.append("unstable" if scope else "unstable like the large model")
     if missed := [_FAULTS[name] for name in shortfalls(record)]:
-        limit = "the tolerance" if record.settings["tolerance"] else f"{COARSE:.0%}"
+        limit = "the tolerance" if record.settings["tolerance"] else f"{tuning.COARSE:.0%}"
         verb = "are" if len(missed) > 1 else "is"
         faults.append(f"{' and '.join(missed)} {verb} off by more than {limit}")
     if faults:

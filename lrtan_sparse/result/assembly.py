@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lrtan_sparse.dense.points import merged, orthonormalised
-from lrtan_sparse.notes import failures, remarks, weak_signals
+from lrtan_sparse.notes import failures, hidden_errors, remarks, weak_signals
 from lrtan_sparse.passivity import looks_passive, passivity
 from lrtan_sparse.record import WorstChannel
 from lrtan_sparse.reduction import Reduction
@@ -25,18 +25,21 @@ def assembled(
     **facts: Any,
 ) -> AnyOutcome:
     """A reduction with its transforms undone. `facts` are the fields that describe the run."""
-    whole, failed, (frequency, peak) = run.snapshot.kept + run.model, failures(run), run.peak
-    points = merged(run.stages[-1].points)
-    points = tuple(map(orthonormalised, points)) if run.stages[-1].scales else points
-    poles = np.sort(whole.poles)[::-1]
+    whole, failed, (frequency, peak) = run.surrogate.kept + run.model, failures(run), run.peak
+    points = merged(run.iterates[-1].points)
+    points = tuple(map(orthonormalised, points)) if run.iterates[-1].scales else points
+    poles, valid = np.sort(whole.poles)[::-1], run.summary.valid_up_to
+    valid = min(valid, (run.settings.error_band or [np.inf])[-1])  # nothing is known beyond a band
+    steps = *facts["_steps"], *["unstable poles"] * bool(run.surrogate.unstable.order)
+    steps = *steps, *run.iterates[-1].steps, *["steady state"] * run.settings.keeps_steady_state
     result = kind(
         A=whole.A,
         B=whole.B,
         C=whole.C,
-        D=run.snapshot.D + (0 if whole.D is None else whole.D),
+        D=run.surrogate.D + (0 if whole.D is None else whole.D),
         converged=not failed,
         exact=run.is_exact,
-        relative_h2_error=run.figure("h2").total,
+        relative_h2_error=run.budget("h2").total,
         peak_error=peak,
         peak_frequency=frequency,
         notes=(),
@@ -44,14 +47,16 @@ def assembled(
         points=points,
         history=run.history,
         checks=run.checks,
-        gramian=run.snapshot.kind,
-        convergence=run.snapshot.convergence,
+        route=(*steps, "checks", *["basis"] * (facts.get("basis") is not None)),
+        valid_up_to=valid if valid < np.inf else None,
+        gramian=run.surrogate.kind,
+        convergence=run.surrogate.convergence,
         worst_channels=_worst_channels(run),
-        channel_errors=run.channel_errors,
+        channel_errors=run.summary.by_channel,
         _large=run.large_response,
         _structured=run.structured,
-        parameter_errors=run.across.errors if run.across else (),
-        _parametric=run.across.model if run.across else None,
+        parameter_errors=tuple(run.box.rows.values()) if run.box else (),
+        _parametric=run.box.model if run.box else None,
         _run=run,
         _transforms=tuple(transforms),
         _warnings=warnings,
@@ -59,27 +64,30 @@ def assembled(
     )
     for transform in reversed(transforms):
         result = transform.undo(result)
-    passive, warned = None, list[str]()
+    worst = dict(result.worst_channels)
+    far_off, passive, warned = worst.pop("far off", None), None, list[str]()
     if result._has_power_ports or looks_passive(run):
         passive, warned = passivity(
-            result, run.snapshot.unstable.order > 0, result._has_power_ports
+            result, run.surrogate.unstable.order > 0, result._has_power_ports
         )
-    if passive and run.across and not (run.settings.keep_structure or run.across.model.is_definite):
+    if passive and run.box and not (run.settings.keep_structure or run.box.model.is_definite):
         passive = None  # only the middle values were tested
     notes = (
         *failed,
         *weak_signals(run, result),
-        *remarks(run, result.unstable_poles),
+        *hidden_errors(run, result, far_off),
+        *remarks(run, result),
         *warned,
         *result.notes,
         *warnings,
     )
-    return replace(result, passive=passive, notes=notes)
+    return replace(result, passive=passive, notes=notes, worst_channels=worst)
 
 
 def _worst_channels(run: Reduction) -> dict[str, WorstChannel]:
-    found = {
-        f"{field}_error": replace(run.worst[name], error=run.figure(name).total)
+    """By a result's names. The place of the note on a response that is far off goes along."""
+    worst, names = run.summary.worst, {"steady": "steady_state_error", "far off": "far off"}
+    return {
+        f"{field}_error": replace(worst[name], error=run.budget(name).total)
         for field, name in (("channel", "peak"), ("pointwise", "pointwise"))
-    }
-    return found | ({"steady_state_error": run.worst["steady"]} if "steady" in run.worst else {})
+    } | {field: worst[name] for name, field in names.items() if name in worst}

@@ -15,6 +15,7 @@ class Outcome(LinearSystem):
     _run: Reduction | None = None
     _transforms: tuple[ResponseTransform, ...] = ()
     _warnings: tuple[str, ...] = ()
+    _steps: tuple[str, ...] = ()  # of the route, up to the surrogate
     _has_power_ports: bool = False  # whether each input times its output is a power
 
     def _of_the_run(self, wish: str) -> Reduction:

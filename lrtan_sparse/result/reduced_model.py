@@ -18,6 +18,7 @@ from lrtan_sparse.model import Model
 from lrtan_sparse.parameters import taken_terms
 from lrtan_sparse.progress import warn
 from lrtan_sparse.reduction import Reduction
+from lrtan_sparse.reductors.svd_krylov import mirrored_poles
 from lrtan_sparse.result.assembly import assembled
 from lrtan_sparse.result.outcome import Outcome
 from lrtan_sparse.result.reporting import write_report
@@ -46,6 +47,7 @@ _FACTS = (
     "output_names",
     "collocated",
     "_has_power_ports",
+    "_steps",
 )
 
 
@@ -97,8 +99,13 @@ class ReducedModel(Outcome):
     input_names, output_names : tuple of str
     collocated : bool
         Whether the large model's outputs are where its inputs act.
+    valid_up_to : float or None
+        The frequency below which every channel is within 10% of its own size, from 0 or from the
+        band's lower edge. It is at most the band's top, and None where that holds everywhere.
+    route : tuple of str
+        The steps that ran, in their order.
     gramian : str
-        The surrogate that was used: "adi", "dense", "projection" or "band".
+        The surrogate that ran: "adi", "dense", "projection", or "band" for a projection in one.
     convergence : tuple
         The surrogate's progress, as entries with `columns` and `residual`.
     counts : object
@@ -127,7 +134,7 @@ class ReducedModel(Outcome):
     def barycentric(self) -> Barycentric:
         """The paper's form R(s) = M(s)⁻¹ N(s), with `weights`, `side`, `M(s)` and `N(s)`.
 
-        Raises InputError for a model that was loaded, or that a congruence made.
+        Raises InputError for a model that was loaded, or that keeps its structure.
 
         >>> form = reduce(Model([[-1]], [1], [1]), order=1).barycentric
         >>> np.linalg.solve(form.M(1j), form.N(1j))  # 1 / (j + 1)
@@ -135,10 +142,13 @@ class ReducedModel(Outcome):
         """
         if self._structured is not None:
             raise InputError("A congruence made this model, so it has no barycentric form.")
-        kept = self._of_the_run("barycentric").snapshot.kept.order
-        return barycentric_form(
-            StateSpace(self.A, self.B, self.C), kept, self.D, self.points, self._side
-        )
+        kept = self._of_the_run("barycentric").surrogate.kept.order
+        whole, points = StateSpace(self.A, self.B, self.C), self.points
+        if "galerkin" in self.route:  # it has no row for each direction, but any points give a form
+            points = mirrored_poles(
+                StateSpace(self.A[kept:, kept:], self.B[kept:], self.C[:, kept:])
+            )
+        return barycentric_form(whole, kept, self.D, points, self._side)
 
     @property
     def structured(self) -> Model | None:

@@ -26,7 +26,7 @@ def large_model(result: Outcome) -> Transfer:
     """`large_response` in the form that lets the report evaluate it quickly."""
     run = result._of_the_run("The large model's response")
     samples = run.norms.channels.omega, run.norms.channels.values
-    large = Transfer.of_snapshot(run.snapshot, samples)
+    large = Transfer.of_surrogate(run.surrogate, samples)
     for transform in result._transforms:
         if isinstance(transform, Shift):
             large = replace(large, shift=large.shift + transform.sigma)

@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.orthogonal import gram_schmidt
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
 from lrtan_sparse.solvers.backend import Operator
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def basis_size(count: int, tolerance: float) -> int:
@@ -48,14 +49,9 @@ def arnoldi(
 def _new_direction(layout: Layout, V: Array, x: Array) -> Array:
     """The unit vector that x adds to the orthonormal V, or a random one if it adds nothing."""
     seed = 0
-    while True:
-        once = x - combine(V, layout.inner(V, x))
-        twice = once - combine(V, layout.inner(V, once))
-        before, after = layout.norms(side_by_side(once, twice))
-        if after > before / 2:  # Kahan's test: or else only rounding was left
-            return twice / after
-        seed += 1
-        x = (layout.random(1, seed) - 0.5).astype(x.dtype)
+    while not (new := gram_schmidt(layout, V, x, 0.0, growth=0.0)).shape[1]:
+        x = (layout.random(1, seed := seed + 1) - 0.5).astype(x.dtype)
+    return new
 
 
 def _ritz(H: Array, count: int) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrtan_sparse.tuning import solvers as tuning
+from lrtan_sparse import tuning
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine
 from lrtan_sparse.solvers.backend import Operator
@@ -11,9 +12,6 @@ from lrtan_sparse.solvers.pencil import MASS, Pencil
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 
 MassInverse = Callable[[Array, float], Array]  # E⁻¹X to a relative accuracy
-
-_MASS_STEPS = 200  # conjugate gradients need about 20 on a finite element mass matrix
-_SETTLED, _NOISIEST = 1e-10, 1e-5  # misfits of an invariant subspace
 
 
 def dominant_values(
@@ -78,7 +76,7 @@ def _jacobi_cg(pencil: Pencil, diagonal: Array, X: Array, tolerance: float) -> t
     direction = X / diagonal
     V, residual = np.zeros_like(direction), X.astype(direction.dtype)
     size = first_size = dot(residual, direction)
-    for _ in range(_MASS_STEPS):
+    for _ in range(tuning.MASS_STEPS):
         if size <= tolerance**2 * first_size:
             return V, True
         image = pencil.E(direction)
@@ -102,12 +100,12 @@ def invariant_subspace(layout: Layout, operator: Operator, start: Array) -> Arra
         image = operator(Q)
         outside = image - combine(Q, layout.inner(Q, image))
         misfit, last = (layout.norms(outside) / layout.norms(image)).max(), misfit
-        if misfit < 1e-14 or last / 2 < misfit < _SETTLED:
+        if misfit < 1e-14 or last / 2 < misfit < tuning.NOISE:
             break
-        if last / 2 < misfit < _NOISIEST:
+        if last / 2 < misfit < tuning.NOISIEST_SUBSPACE:
             # The solves of a stiff model are linear only up to a noise that no subspace can beat.
             noise = layout.norms(operator(np.pi * Q) / np.pi - image) / layout.norms(image)
             if misfit < 10 * noise.max():
                 return layout.orthonormal(image, dependent=0.0)
         Q = image
-    return layout.orthonormal(image, dependent=0.0) if misfit < _SETTLED else None
+    return layout.orthonormal(image, dependent=0.0) if misfit < tuning.NOISE else None

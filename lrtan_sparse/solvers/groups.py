@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, own_rows
@@ -12,7 +13,6 @@ from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.pencil import Pencil
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.solvers.system import System
-from lrtan_sparse.tuning import solvers as tuning
 
 Task = TypeVar("Task")
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.solvers.backend import Breakdown, Engine, Factorization, Structure
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
-from lrtan_sparse.tuning import solvers as tuning
 
 
 @dataclass

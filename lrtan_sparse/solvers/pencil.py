@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.patterns import on_one_pattern, with_values
 from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
-from lrtan_sparse.tuning import solvers as tuning
 
 MASS = complex(np.inf)  # the shift that stands for E itself
 
@@ -118,7 +118,7 @@ class Pencil(Polynomial):
             transposed = matrix.times(halves[1], True)[:, 0]
             for k in 0, 1:
                 gap = abs(matrix.times(halves[k])[1::2, 0] - transposed[k::2])
-                symmetric &= (gap <= tuning.ASSEMBLY_ROUNDING * sums[1::2]).all()
+                symmetric &= (gap <= tuning.ROUNDING * sums[1::2]).all()
         return self.layout.ranks.all(symmetric)
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import looked_up, transposed_rows
 from lrtan_sparse.parallel.patterns import row_sums, with_values, without_zeros
 from lrtan_sparse.solvers.backend import Engine
-from lrtan_sparse.tuning import solvers as tuning
 
 # A factor for each term, as a real number where it is real.
 Weights = tuple[complex, ...]
@@ -147,7 +147,7 @@ class Polynomial:
     def _is_symmetric(self, k: int) -> bool:
         x = self.layout.random(1)
         gap = abs(self._matrices[k].times(x) - self._matrices[k].times(x, True))[:, 0]
-        return self.layout.ranks.all((gap <= tuning.ASSEMBLY_ROUNDING * self._row_sums[k]).all())
+        return self.layout.ranks.all((gap <= tuning.ROUNDING * self._row_sums[k]).all())
 
     def close(self) -> None:
         for matrix in self._matrices:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from numpy.linalg import norm
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.parallel.memory import free_memory
@@ -14,7 +15,6 @@ from lrtan_sparse.parallel.patterns import row_sums
 from lrtan_sparse.solvers.arnoldi import arnoldi, basis_size
 from lrtan_sparse.solvers.backend import Breakdown, Engine, Operator, Structure
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
-from lrtan_sparse.tuning import solvers as tuning
 
 
 class ScipyMatrix:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse import tuning
+from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Breakdown, Structure
@@ -15,7 +16,6 @@ from lrtan_sparse.solvers.methods import Counts, Direct, Iterative, Replicated
 from lrtan_sparse.solvers.pencil import MASS
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.strategy import Choice
-from lrtan_sparse.tuning.solvers import INVERTIBLE, SINGULAR, SINGULAR_RESIDUAL, TIGHTEST
 
 Method = Direct | Iterative
 
@@ -26,16 +26,6 @@ class ShiftError(SolverError):
     def __init__(self, message: str, singular: bool = False) -> None:
         super().__init__(message)
         self.singular = singular
-
-
-class SingularPencil(InputError):
-    """The model's matrix is singular at every shift."""
-
-    def __init__(self, *_: object) -> None:
-        super().__init__(
-            "sE − A is singular for every s, so the model has no response. An unknown may occur "
-            "in no equation, or a pressure may be fixed only up to a constant: remove one."
-        )
 
 
 class ShiftedSolver:
@@ -76,7 +66,7 @@ class ShiftedSolver:
         return predict(self._is_real(shift))
 
     def solve(
-        self, shift: complex, X: Array, transposed: bool = False, tolerance: float = TIGHTEST
+        self, shift: complex, X: Array, transposed: bool = False, tolerance: float = tuning.TIGHTEST
     ) -> Array:
         """(shift E − A)⁻¹ X, or the same with the plain transpose. Raises ShiftError.
 
@@ -169,7 +159,7 @@ class ShiftedSolver:
         columns = pencil.row_sums(weights, True)  # collective, so no rank may skip it
         if not layout.ranks.all(scale.all() and columns.all()):
             return True
-        tolerance = SINGULAR_RESIDUAL / np.sqrt(layout.size)
+        tolerance = tuning.SINGULAR_RESIDUAL / np.sqrt(layout.size)
         # Two steps towards the spectral radius of |K⁻¹||K|, which is blind to all units.
         for _ in range(2):
             try:
@@ -178,9 +168,9 @@ class ShiftedSolver:
                 if error.singular:
                     return True
                 raise
-            if layout.peaks(x / size)[0] < SINGULAR:
+            if layout.peaks(x / size)[0] < tuning.SINGULAR:
                 return False
-            size = np.maximum(abs(x), INVERTIBLE * layout.peaks(x))
+            size = np.maximum(abs(x), tuning.INVERTIBLE * layout.peaks(x))
             scale = pencil.absolute(weights, size)
         return True
 

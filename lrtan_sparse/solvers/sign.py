@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import warn
-from lrtan_sparse.tuning import solvers as tuning
 
 SIGN_OF_A = "In E x' = A x + B u, a stiffness K enters as A = −K."
 

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.parallel.memory import memory_limit
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.solvers.costs import CostModel
 from lrtan_sparse.solvers.polynomial import Polynomial
-from lrtan_sparse.tuning import solvers as tuning
-from lrtan_sparse.tuning.solvers import SMALL
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> d
         fits = int(memory // needed)
         if method != "auto":
             return Choice(method == "iterative", fits, "as asked")
-        if model.size <= SMALL:
+        if model.size <= tuning.SMALL:
             return Choice(False, fits, "since the model is small")
         if not elliptic:
             return Choice(False, fits, "since multigrid needs a matrix like diffusion's")

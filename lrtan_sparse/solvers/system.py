@@ -6,7 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint, digest
+from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.model import OUTPUTS, Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -15,13 +17,13 @@ from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.costs import CostModel
+from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.eigen import MassInverse, mass_inverse
 from lrtan_sparse.solvers.linearisation import first_order, stacked
 from lrtan_sparse.solvers.pencil import Pencil
 from lrtan_sparse.solvers.polynomial import Polynomial, Quadratic
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.solvers.strategy import choose
-from lrtan_sparse.tuning.solvers import SMALL, TIGHTEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class PolynomialSystem:
     checkpoint: Checkpoint
     derivatives: tuple[Array, ...] = ()  # of a structure: Cvᵀ, and maybe Caᵀ
     ratio: float = 0.0  # of the damping of every mode, which the polynomial does not hold
+    precision: float = tuning.ROUNDING  # of a structure's entries
 
     @property
     def layout(self) -> Layout:
@@ -60,13 +63,18 @@ class PolynomialSystem:
     @property
     def is_small(self) -> bool:
         """Whether a solve takes so little time that saving some is not worth any accuracy."""
-        return self.order <= SMALL
+        return self.order <= tuning.SMALL
+
+    @property
+    def typed_D(self) -> Array:
+        """D as a real or complex matrix, as B is."""
+        return self.D.astype(self.B.dtype)
 
     def C(self, X: Array) -> Array:
         """C X on every rank. Collective."""
         return self.ranks.sum(self.Ct.T @ X)
 
-    def response(self, point: complex, tolerance: float = TIGHTEST) -> Array:
+    def response(self, point: complex, tolerance: float = tuning.TIGHTEST) -> Array:
         """G(point) − D by a sparse solve, on the side with fewer columns. Collective."""
         if (known := self.checkpoint.known(key := digest("response", point))) is not None:
             return known
@@ -79,14 +87,17 @@ class PolynomialSystem:
             value = self.ranks.sum(Ct.T @ self.solver.solve(point, self.B, False, tolerance))
         return value if self.solver.is_iterative(point) else self.checkpoint.note(key, value)
 
+    def close(self) -> None:
+        self.solver.release()
+        self.pencil.close()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         # Destroying is collective, so it must not follow an error that only this rank has met.
         if error is None or self.ranks.size == 1 or isinstance(error, InputError | SolverError):
-            self.solver.release()
-            self.pencil.close()
+            self.close()
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +110,14 @@ class System(PolynomialSystem):
     def mass_inverse(self) -> MassInverse | None:
         """None where E is singular. Collective."""
         return mass_inverse(self.pencil, self.solver)
+
+    def no_split(self) -> Split:
+        return Split(self.pencil, self.B[:, :0], self.B[:, :0])
+
+    def part_of(self, split: Split) -> StateSpace:
+        """The response of the poles that are split off. Collective."""
+        A = split.shares(self.pencil.extended_A(split.V) if split.order else split.V)
+        return StateSpace(A, split.shares(self.B), self.C(split.V))
 
 
 def open_system(
@@ -131,9 +150,8 @@ def open_as_given(
     blocks = (local.tall[name] for name in ("B", *OUTPUTS) if name in local.tall)
     B, Ct, *derivatives = _in_one_type(pencil, local.D, *blocks)
     solver = _solver(local, pencil, method, B.shape[1])
-    return PolynomialSystem(
-        pencil, solver, B, Ct, local.D, checkpoint, tuple(derivatives), local.ratio
-    )
+    more = tuple(derivatives), local.ratio, local.precision
+    return PolynomialSystem(pencil, solver, B, Ct, local.D, checkpoint, *more)
 
 
 def _in_one_type(pencil: Polynomial, D: Array, *blocks: Array) -> list[Array]:

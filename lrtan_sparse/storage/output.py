@@ -19,7 +19,7 @@ from lrtan_sparse.dense.points import Point
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.record import Check, ErrorsAt, Iterate, Record, Residual, WorstChannel
+from lrtan_sparse.record import Check, ErrorsAt, HistoryEntry, Record, Residual, WorstChannel
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 from lrtan_sparse.solvers.methods import Counts
 from lrtan_sparse.storage.atomic import write_together
@@ -139,6 +139,8 @@ def _entries(record: Record) -> dict[str, Any]:
             for entry in record.history
         ],
         "checks": [asdict(check) for check in record.checks],
+        "valid_up_to": record.valid_up_to,
+        "route": record.route,
         "gramian": record.gramian,
         "convergence": [asdict(entry) for entry in record.convergence],
         "engine": record.engine,
@@ -227,7 +229,9 @@ def _fields(entries: Mapping[str, Any], outputs: int) -> dict[str, Any]:
         "points": tuple(
             Point(complex(whole(point)), U) for point, U in zip(points, directions, strict=True)
         ),
-        "history": tuple(Iterate(**numbers(entry)) for entry in entries["history"]),
+        "history": tuple(HistoryEntry(**numbers(entry)) for entry in entries["history"]),
+        "route": tuple(entries.get("route", ())),
+        "valid_up_to": entries.get("valid_up_to"),
         "checks": tuple(Check(**numbers(entry)) for entry in entries["checks"]),
         "convergence": tuple(Residual(**numbers(e)) for e in entries.get("convergence", ())),
         "worst_channels": {

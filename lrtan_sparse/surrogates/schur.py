@@ -3,17 +3,13 @@
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.descriptor import Descriptor
-from lrtan_sparse.dense.lyapunov import sylvester
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
 from lrtan_sparse.model import Array
 from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.transforms.algebraic import Dynamics, Projector
-from lrtan_sparse.tuning.solvers import TIGHTEST
-
-# Spans of the poles. A Schur form moves each pole by the rounding of the fastest one.
-_STIFF, STIFFEST = 1e4, 1e12
 
 
 def schur_form(dynamics: Dynamics) -> StateSpace:
@@ -27,14 +23,17 @@ def schur_form(dynamics: Dynamics) -> StateSpace:
     else:
         identity = system.layout.identity
         V, Y = _bases_of_range(dynamics.projector) if dynamics.projector else (identity(),) * 2
-        rough = _by_inverse(system, V, Y, 0.0, TIGHTEST)
-    if span(rough) > _STIFF:
-        sigma, rings = ranks.on_root(lambda: (amid(rough.poles), lightly_damped(rough.poles).any()))
-        return _by_inverse(system, V, Y, sigma, 0.0 if rings else TIGHTEST)
+        rough = _by_inverse(system, V, Y, 0.0, tuning.TIGHTEST)
+    if span(rough) > tuning.CANCELLATION:
+        sigma, is_resonant = ranks.on_root(
+            lambda: (amid(rough.poles), lightly_damped(rough.poles).any())
+        )
+        return _by_inverse(system, V, Y, sigma, 0.0 if is_resonant else tuning.TIGHTEST)
     return rough
 
 
 def span(model: StateSpace) -> float:
+    """The fastest pole over the slowest. A Schur form moves each by the rounding of the former."""
     moduli = abs(model.poles)
     return float(moduli.max() / moduli.min()) if moduli.all() else np.inf
 
@@ -56,6 +55,7 @@ def _bases_of_range(projector: Projector) -> tuple[Array, Array]:
 
 
 def _standard(A: Array, E: Array, B: Array, C: Array) -> StateSpace:
+    """With E = I."""
     rows = abs(E).sum(axis=1, keepdims=True)  # pivoting wants equations of like size
     mass = la.lu_factor(E / rows + np.zeros(1, B.dtype))
     return StateSpace(
@@ -70,7 +70,7 @@ def amid(poles: Array) -> float:
     """
     moduli, fastest = abs(poles), abs(poles).max()
     top = max(moduli[lightly_damped(poles)], default=fastest)
-    middle = max(np.sqrt(moduli.min() * top), fastest / np.sqrt(STIFFEST))
+    middle = max(np.sqrt(moduli.min() * top), fastest / np.sqrt(tuning.STIFFEST))
     choices = middle * 2.0 ** np.arange(-2, 3)
     return float(choices[abs(poles / choices[:, None] - 1).min(axis=1).argmax()])
 
@@ -85,16 +85,3 @@ def _by_inverse(system: System, V: Array, Y: Array, sigma: float, tolerance: flo
     X = system.solver.solve(complex(sigma), V + np.zeros(1, system.B.dtype), tolerance=tolerance)
     F, B, C = layout.inner(Y, system.pencil.E(X)), layout.inner(Y, system.B), system.C(X)
     return layout.ranks.on_root(lambda: Descriptor.of(F, B, C, sigma).schur_form())
-
-
-def split(whole: StateSpace) -> tuple[StateSpace, StateSpace]:
-    """An unstable and a stable system whose sum is `whole`."""
-    if whole.is_stable:
-        return whole.leading(0), whole
-    T, Q, k = la.schur(whole.A, output="real" if whole.is_real else "complex", sort="rhp")
-    B, C = Q.conj().T @ whole.B, whole.C @ Q
-    X = sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-    return (
-        StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k]),
-        StateSpace(T[k:, k:], B[k:], C[:, k:] + C[:, :k] @ X, in_schur_form=True),
-    )

@@ -1,58 +1,67 @@
 """What every surrogate offers: a small model that stands for the large one, and true solves."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from lrtan_sparse.dense.band_model import BandModel
-from lrtan_sparse.dense.points import Point, merged
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.band_model import BandModel, geometric_middle
+from lrtan_sparse.dense.descriptor import Descriptor
+from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
-from lrtan_sparse.errors import InputError, SolverError
+from lrtan_sparse.errors import GaveUp, InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.record import Residual
-from lrtan_sparse.surrogates.spectrum import Spectrum
-
-FINEST = 1e-14  # no surrogate is asked to be more accurate than this
-CHECK_MARGIN = 1e-2  # a check's own error, as a share of the error that it checks
-INTERPOLATION = 1e-9  # iterative solves keep the interpolation conditions to this or better
-
-Small = TypeVar("Small")
-
-
-class Unsuitable(SolverError):
-    """This kind of surrogate cannot serve the model, but another one may."""
+from lrtan_sparse.solvers.system import System
+from lrtan_sparse.splitting.axis import rate_of
+from lrtan_sparse.splitting.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Snapshot(Generic[Small]):
+class SurrogateModel:
     """A surrogate at one accuracy: G ≈ model + kept + D. It is the same on all ranks.
 
     Over all frequencies, `model` is a stable `StateSpace` in Schur form whose Gramian is the
     identity. In a band it is a `BandModel`.
     """
 
-    model: Small
+    model: Any
     unstable: StateSpace  # kept exactly
     D: Array
-    norm: float  # the H2 norm of G − D, as an integral over frequency where G is unstable
+    norm: float  # the H2 norm of model + unstable, as an integral over frequency
     spectrum: Spectrum
     kind: str  # as `gramian` in a result
     error: float = 0.0  # estimated, and relative to `norm`
-    floor: float = FINEST  # the least error that rounding allows
+    floor: float = tuning.ROUNDING  # the least error that rounding allows
     obstacle: str = ""  # why the accuracy that was asked for is out of reach, as a sentence
     amplification: float = 0.0  # its error in the norm of single channels over `error`, if known
+    earlier: tuple[BandModel, float] | None = None  # or a coarser model with its distance from it
     convergence: tuple[Residual, ...] = ()
     modal: StateSpace | None = None  # `model` in a form with independent eigenvectors, if known
-    on_axis: StateSpace | None = None  # poles on the axis, which are kept too
+    structured: Structured | None = None  # `model` in the large one's terms, if it is projected
+    on_axis: StateSpace | None = None  # poles on the axis and rigid-body modes, which are kept too
     axis_mass: Array | None = None  # E on their states, if they are split off a first-order model
-    structured: Structured | None = None  # the rest in the large model's terms, if it is projected
+    rigid: StateSpace | None = None  # G_rigid: the response of rigid-body modes or poles at 0
+    rigid_poles_left: int = 0  # its poles that are in `model`, since they could not be split off
+
+    @classmethod
+    def without_dynamics(cls, D: Array, rate: float, kind: str) -> "SurrogateModel":
+        """For a model that has nothing but poles that are kept."""
+        none, spectrum = StateSpace.empty(D), Spectrum.around(rate, rate, rate)
+        return cls(model=none, unstable=none, D=D, norm=1.0, spectrum=spectrum, kind=kind)
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        return self.model.band if isinstance(self.model, BandModel) else None
 
     @property
     def marginal(self) -> StateSpace:
-        return self.unstable.leading(0) if self.on_axis is None else self.on_axis
+        """`on_axis`, or a system without states."""
+        return self.on_axis or self.unstable.leading(0)
 
     @property
     def kept(self) -> StateSpace:
@@ -63,43 +72,70 @@ class Snapshot(Generic[Small]):
         """Whether asking for more accuracy is of no use."""
         return bool(self.obstacle) or self.error <= self.floor
 
+    def in_band(self, band: tuple[float, float]) -> "SurrogateModel":
+        """One for all frequencies, with its norm and its error limited to a band."""
+        if self.band or not self.model.order:
+            return self
+        A, B, C = self.model.A, self.model.B, self.model.C
+        terms = Structured(np.array([np.eye(len(A)), A]), B, C[None])
+        model = BandModel(Descriptor.of_terms(terms, geometric_middle(band)), band)
+        ratio = self.norm / (model.norm or self.norm)
+        errors: dict[str, Any] = {"error": self.error * ratio, "floor": self.floor * ratio}
+        return replace(self, model=model, norm=model.norm, **errors)
+
 
 @dataclass(frozen=True, eq=False)
 class ExactRows:
-    """What makes an interpolant match the large model at its points, and not just the snapshot."""
+    """What makes an interpolant match the large model at its points, and not just the surrogate."""
 
-    model: StateSpace  # the small model to interpolate, which may be better than the snapshot's
-    residuals: Mapping[complex, Array]  # yW = U*C (sE − A)⁻¹ W at each point: what it still misses
-
-    @classmethod
-    def of_exact(cls, model: StateSpace, points: Sequence[Point]) -> "ExactRows":
-        """For a small model that misses nothing at these points."""
-        return cls(model, {p.value: np.zeros((p.rank, model.B.shape[1])) for p in merged(points)})
+    model: StateSpace  # the small model to interpolate, which may be better than the surrogate's
+    # yW = U*C (sE − A)⁻¹ W at each point: what that model still misses, if anything.
+    residuals: Mapping[complex, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    responses: dict[float, Array]  # G − D at some frequencies, by true solves
-    error: float = 0.0  # the snapshot's relative error, if those solves show it everywhere
+    responses: dict[float, Array]  # G without D and `on_axis` at some frequencies, by true solves
+    error: float = 0.0  # the surrogate's relative error, if those solves show it everywhere
     better: BandModel | None = None  # and then the better small model that shows it
 
 
-class Surrogate(Protocol[Small]):
-    """All methods are collective, and refer to the latest snapshot."""
+class Surrogate(ABC):
+    """Builds a `SurrogateModel`. All methods are collective, and refer to the latest one."""
 
-    stage: str  # the name of its work in a profile
+    stage = "ADI"  # the name of its work in a profile
 
-    def tighten(self, accuracy: float) -> Snapshot[Small]:
-        """A snapshot whose error is at most `accuracy`, or final, or on the way."""
+    @abstractmethod
+    def tighten(self, accuracy: float) -> SurrogateModel | GaveUp:
+        """A model whose error is at most `accuracy`, or final, or on the way."""
 
     def exact_rows(self, points: Sequence[Point]) -> ExactRows | None:
-        """None if the snapshot is exact already."""
+        """None if the model's own rows are exact already."""
+        return None
 
+    @abstractmethod
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
-        """True solves that are far more accurate than a model of this relative error."""
+        """True solves that are far more accurate than a reduced model of this relative error."""
 
+    @abstractmethod
     def lifting(self, model: StateSpace) -> Array:
         """Local rows of the basis V with x ≈ V xr, for the states of `kept + model`."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoDynamics(Surrogate):
+    """For what is left of a model that has nothing but poles on the axis."""
+
+    system: System
+
+    def tighten(self, accuracy: float) -> SurrogateModel:
+        return SurrogateModel.without_dynamics(self.system.typed_D, rate_of(self.system), "dense")
+
+    def check(self, frequencies: Sequence[float], error: float) -> Checks:
+        return Checks(dict.fromkeys(frequencies, 0 * self.system.typed_D))
+
+    def lifting(self, model: StateSpace) -> Array:
+        return self.system.B[:: 1 + self.system.pencil.is_linearisation, :0]
 
 
 def h2_norm(stable: StateSpace, unstable: StateSpace) -> float:

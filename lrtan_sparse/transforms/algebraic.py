@@ -11,22 +11,13 @@ from math import comb
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
-from lrtan_sparse.errors import InputError
+from lrtan_sparse.errors import IN_A_BAND, InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log, warn
 from lrtan_sparse.solvers.eigen import spectral_radius
-from lrtan_sparse.solvers.shifted import SingularPencil
 from lrtan_sparse.solvers.system import System
-from lrtan_sparse.transforms.structures import IN_A_BAND
-
-_INDEX = 3  # the highest that is removed: constraints on the positions of a mechanism
-_FLATNESS = 5  # the projector's error is (λ/σ) to this power
-_NEAREST, _AIM, _FARTHEST = 1e3, 1e4, 1e6  # σ over the fastest pole
-_TRIES, _BLANKS = 10, 4
-_ROUNDING = 1e-12
-_NO_GAIN = 1e-9  # of an output's weights times the largest state: a steady gain that may be a zero
-_DWARFED = 1e-11  # of the feedthrough: a steady gain that would keep under five digits beside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +28,23 @@ class Projector:
     sigma: float
 
     def _T(self, X: Array, power: int = 1) -> Array:
+        """T to some power, times X."""
         for _ in range(power):
             X = self.sigma * self.system.pencil.E(self.system.solver.solve(complex(self.sigma), X))
         return X
 
     def __call__(self, X: Array) -> Array:
-        total = term = self._T(X, _INDEX)
-        for k in range(1, _FLATNESS):
+        total = term = self._T(X, tuning.HIGHEST_INDEX)
+        for k in range(1, tuning.PROJECTOR_ORDER):
             term = term - self._T(term)
-            total = total + comb(_INDEX - 1 + k, k) * term
+            total = total + comb(tuning.HIGHEST_INDEX - 1 + k, k) * term
         return total
 
     def fastest(self) -> float:
         """The largest modulus of a finite pole, if σ is well beyond it."""
 
         def rates(X: Array) -> Array:
-            X = self._T(X, _INDEX)
+            X = self._T(X, tuning.HIGHEST_INDEX)
             return self.sigma * (self._T(X) - X)
 
         return spectral_radius(self.system.pencil, rates, 1e-3 if self.system.is_small else 3e-2)
@@ -85,6 +77,7 @@ def dynamics_of(system: System, keeps_steady_state: bool = False) -> Dynamics:
 
 
 def _without_algebraic_part(system: System) -> State:
+    """The projected B, the feedthrough, and what the projector was made of."""
     projector, fastest = _beyond_all_poles(system)
     B, solver, sigma = projector(system.B), system.solver, complex(projector.sigma)
     # The algebraic part's response is a polynomial. These are its value and its slope at σ.
@@ -97,7 +90,7 @@ def _without_algebraic_part(system: System) -> State:
     if abs(slope).max() * fastest > 1e-8 * (abs(value).max() + dynamic):
         raise _grows("so it has no H2 norm")
     value -= projector.sigma * slope  # what is left of the slope counts for much at σ
-    value[abs(value) <= _ROUNDING * dynamic] = 0
+    value[abs(value) <= tuning.EXACT * dynamic] = 0
     log.info(
         "Singular E: the algebraic part %s", "is feedthrough" if value.any() else "is not seen"
     )
@@ -117,13 +110,15 @@ def _dwarfs(system: System, feedthrough: Array) -> bool:
     """A steady gain is the sum of the feedthrough and the dynamics' own, which may cancel."""
     X, layout = system.solver.solve(0j, system.B), system.layout
     gains = abs(system.C(X))
-    is_real_gain = gains > _NO_GAIN * np.outer(layout.peaks(system.Ct), layout.peaks(X))
-    return bool((is_real_gain & (gains < _DWARFED * abs(feedthrough))).any())
+    is_real_gain = gains > tuning.WORST_FORWARD_ERROR * np.outer(
+        layout.peaks(system.Ct), layout.peaks(X)
+    )
+    return bool((is_real_gain & (gains < tuning.NEW * abs(feedthrough))).any())
 
 
 def _pole_beyond(system: System, sigma: float, fastest: float) -> float:
     """About the modulus of a pole so far beyond σ that it looks algebraic from there, or else 0."""
-    for far in sigma * _NEAREST, sigma * _NEAREST**2:
+    for far in sigma * tuning.NEAREST_GAP, sigma * tuning.NEAREST_GAP**2:
         if not system.solver.is_singular(complex(far)):
             found = Projector(system, far).fastest()
             if found > max(10 * fastest, 1e-6 * far):
@@ -132,27 +127,26 @@ def _pole_beyond(system: System, sigma: float, fastest: float) -> float:
 
 
 def _beyond_all_poles(system: System) -> tuple[Projector, float]:
-    sigma, lowest, blanks = _AIM * system.pencil.rate, 0.0, 0
-    for _ in range(_TRIES):
+    """A projector whose shift lies in the gap above the poles, and the fastest of them."""
+    sigma, lowest, blanks = tuning.USUAL_GAP * system.pencil.rate, 0.0, 0
+    for _ in range(tuning.GAP_TRIES):
         if system.solver.is_singular(complex(sigma)):
             break
         projector = Projector(system, sigma)
         if (fastest := projector.fastest()) == 0:
             # Huge algebraic entries can put σ so far out that all poles are lost in its rounding.
-            sigma, blanks = sigma / _FARTHEST, blanks + 1
-            if blanks == _BLANKS:
+            sigma, blanks = sigma / tuning.WIDEST_GAP, blanks + 1
+            if blanks == tuning.EMPTY_TRIES:
                 raise InputError("The model has no dynamics: all its equations are algebraic.")
             continue
-        if sigma < _NEAREST * fastest:
+        if sigma < tuning.NEAREST_GAP * fastest:
             lowest = fastest
-        elif sigma <= _FARTHEST * fastest or lowest:
+        elif sigma <= tuning.WIDEST_GAP * fastest or lowest:
             if not (hidden := _pole_beyond(system, sigma, fastest)):
                 return projector, fastest
             fastest = lowest = hidden
-        sigma = _AIM * fastest
-    if all(system.solver.is_singular(complex(s)) for s in (0, system.pencil.rate)):
-        raise SingularPencil()
+        sigma = tuning.USUAL_GAP * fastest
     raise InputError(
         "The model's fastest poles cannot be told from its algebraic part, as in many circuits, "
-        f"or its index is above {_INDEX}. {IN_A_BAND}"
+        f"or its index is above {tuning.HIGHEST_INDEX}. {IN_A_BAND}"
     )

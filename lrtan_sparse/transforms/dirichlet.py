@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import looked_up, placed, transposed_rows
@@ -19,7 +20,6 @@ from lrtan_sparse.parallel.patterns import entry_rows, with_values
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import matrix_of, term_name
 from lrtan_sparse.progress import counted, log, warn
-from lrtan_sparse.tuning import solvers as tuning
 
 
 class Dirichlet:
@@ -28,12 +28,13 @@ class Dirichlet:
     A row that is driven by an input is a prescribed value, and stays as an algebraic equation.
     """
 
-    def __init__(self, ranks: Ranks) -> None:
-        self._ranks = ranks
+    def __init__(self, ranks: Ranks, symmetric: bool = False) -> None:
+        """If the model must stay `symmetric`, such a row stays the stiff spring that it is."""
+        self._ranks, self._symmetric = ranks, symmetric
 
     def apply(self, local: LocalModel) -> LocalModel:
         self._given = Layout.of(self._ranks, len(local.states))
-        local = _without_fixed(local, self._given)
+        local = _without_fixed(local, self._given, self._symmetric)
         self._places = local.states
         return local
 
@@ -42,7 +43,7 @@ class Dirichlet:
         return placed(self._given, basis, self._places)
 
 
-def _without_fixed(local: LocalModel, layout: Layout) -> LocalModel:
+def _without_fixed(local: LocalModel, layout: Layout, symmetric: bool) -> LocalModel:
     """The model without unit rows, empty rows and penalised unknowns."""
     ranks = layout.ranks
     penalised, usual = _penalised(local, layout)
@@ -59,9 +60,9 @@ def _without_fixed(local: LocalModel, layout: Layout) -> LocalModel:
             omitted = _own_response(local, layout, plain)
         fixed |= plain
         local = replace(local, omitted=omitted)
-        if kept := int(ranks.sum(np.count_nonzero(driven != read))):
+        if not symmetric and (kept := int(ranks.sum(np.count_nonzero(driven != read)))):
             log.info("Dirichlet: %d penalties carry an input or output, and become algebraic", kept)
-        local = _without_penalty(local, layout, usual, driven & ~read, read & ~driven)
+            local = _without_penalty(local, layout, usual, driven & ~read, read & ~driven)
     counts = ranks.gather(int(np.count_nonzero(~fixed)))
     if sum(counts) in (0, layout.size):
         return local

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint, Tall
 from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.model import Array
@@ -15,7 +16,6 @@ from lrtan_sparse.parallel.patterns import entry_rows, row_sums, same_pattern, w
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Engine
-from lrtan_sparse.tuning import solvers as tuning
 
 
 class Aim(NamedTuple):

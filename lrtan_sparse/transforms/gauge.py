@@ -10,31 +10,32 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import warn
-from lrtan_sparse.solvers.shifted import SingularPencil
 from lrtan_sparse.solvers.system import PolynomialSystem
-
-_SHARE = 1e-11  # of the diagonal: well above its rounding, and well below any mesh's softest mode
-_UNSETTLED = 1e-2  # a response that twice that share changes by this much has no limit
 
 
 def gauged(
     local: LocalModel, ranks: Ranks, opened: Callable[[LocalModel], PolynomialSystem]
-) -> LocalModel:
-    """Raises SingularPencil if the model has no response. Collective."""
-    model = _stiffened(local, ranks, _SHARE)
-    near, far = (_responses(opened(one)) for one in (model, _stiffened(local, ranks, 2 * _SHARE)))
+) -> LocalModel | None:
+    """The model made regular, or None if it has no response. Collective."""
+    model = _stiffened(local, ranks, tuning.GAUGE)
+    near, far = (
+        _responses(opened(one)) for one in (model, _stiffened(local, ranks, 2 * tuning.GAUGE))
+    )
+    if not len(near) or near.shape != far.shape:
+        return None
     sizes = np.maximum(abs(near).max(axis=(0, 2), keepdims=True), np.finfo(float).tiny)
-    if not (change := float((abs(far - near) / sizes).max())) < _UNSETTLED:
-        raise SingularPencil()
+    if not (change := float((abs(far - near) / sizes).max())) < tuning.MINOR:
+        return None
     if ranks.rank == 0:
         warn(
             "The model's matrices are singular for every s, as without a gauge. They were made "
-            f"regular by {_SHARE:g} of their diagonal, which changes the response by {change:.0e}."
+            f"regular by {tuning.GAUGE:g} of their diagonal, which changes the response by {change:.0e}."
         )
     cause = "making the singular matrices regular changes that much. Give the model a gauge"
     omitted = replace(local.omitted, relative=local.omitted.relative + change, cause=cause)
@@ -42,6 +43,7 @@ def gauged(
 
 
 def _stiffened(local: LocalModel, ranks: Ranks, share: float) -> LocalModel:
+    """With that share of its diagonal added to A or K."""
     K, first = local.stiffness, Layout.of(ranks, len(local.states)).first
     more = sp.diags_array(share * K.diagonal(first), offsets=first, shape=K.shape, format="csr")
     return replace(local, square=local.square | {"K" if local.is_second_order else "A": K + more})
@@ -51,7 +53,4 @@ def _responses(system: PolynomialSystem) -> Array:
     """At 0, where a change of the stiffness counts most, and amid the poles."""
     with system:
         points = [complex(s) for s in (0, system.pencil.rate / np.e)]
-        responses = [system.response(s) for s in points if not system.solver.is_singular(s)]
-        if not responses:
-            raise SingularPencil()
-    return np.array(responses)
+        return np.array([system.response(s) for s in points if not system.solver.is_singular(s)])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.exchange import placed, sent, transposed_rows
@@ -12,7 +13,6 @@ from lrtan_sparse.parallel.patterns import index_type
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Engine
-from lrtan_sparse.tuning.solvers import POOR_PARTITION, SMALL
 
 
 class Partition:
@@ -25,11 +25,11 @@ class Partition:
     def apply(self, local: LocalModel) -> LocalModel:
         ranks, self._places = self._ranks, None
         self._given = layout = Layout.of(ranks, len(local.states))
-        if ranks.size == 1 or layout.size <= SMALL:
+        if ranks.size == 1 or layout.size <= tuning.SMALL:
             return local
         # Cubes of a 3D mesh have about this share of their entries outside, and a 2D mesh has less.
         before, good = _outside(local.stiffness, layout), (ranks.size / layout.size) ** (1 / 3)
-        if before <= POOR_PARTITION * good:
+        if before <= tuning.POOR_PARTITION * good:
             return local
         pattern = sum(map(abs, local.square.values()), 0 * abs(local.stiffness))
         owners = self._engine.partition(layout, pattern + transposed_rows(layout, pattern))

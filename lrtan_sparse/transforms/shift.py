@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.transforms.transform import AnyRecord
-
-_ROUNDING = 1e-9  # of σ: shifting back leaves a pole of the axis this far to either side of it
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Shift:
         return replace(
             record,
             A=record.A + self.sigma * np.eye(record.order),
-            unstable_poles=poles[poles.real >= -_ROUNDING * abs(self.sigma)],
+            unstable_poles=poles[poles.real >= -tuning.PASSIVITY_ROUNDING * abs(self.sigma)],
             points=tuple(replace(p, value=p.value + self.sigma) for p in record.points),
             _structured=record._structured and self._unshifted(record._structured),
             notes=(*record.notes, note),

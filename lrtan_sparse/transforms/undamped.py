@@ -1,32 +1,21 @@
-"""An undamped structure is reduced as its lightly damped twin, and returned without damping."""
+"""An undamped structure is reduced with a light damping, and returned without it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.mechanical import elastic_part
 from lrtan_sparse.parallel.local_model import LocalModel
-from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.transforms.structures import has_modes
 from lrtan_sparse.transforms.transform import AnyRecord
-
-_RATIO = 0.01  # as in a welded steel structure
-
-
-NOT_HEAT = "M and K are read as a structure. For heat conduction, give E = M and A = −K."
-
-
-def is_undamped(local: LocalModel, ranks: Ranks) -> bool:
-    """Whether this is a structure with real modes and no damping at all. Collective."""
-    return local.lacks_damping(ranks) and has_modes(local, ranks)
 
 
 @dataclass(frozen=True)
 class Undamped:
-    """The twin must be reduced by a congruence, so that the result is a structure again."""
+    """The reduction must be a Galerkin projection, so that the result is a structure again."""
 
     def apply(self, local: LocalModel) -> LocalModel:
-        return replace(local, ratio=_RATIO)
+        return replace(local, ratio=tuning.STAND_IN_DAMPING)
 
     def undo(self, record: AnyRecord) -> AnyRecord:
         assert record._structured is not None
@@ -38,7 +27,7 @@ class Undamped:
         omega = np.sqrt(structure.terms[-1].diagonal()[structure.rigid :])
         note = (
             "The structure has no damping, and neither has the reduced model. Its errors are those "
-            f"that it would have with {_RATIO:.0%} of critical damping in every mode of both."
+            f"that it would have with {tuning.STAND_IN_DAMPING:.0%} of critical damping in every mode of both."
         )
         return replace(
             record,

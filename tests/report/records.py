@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.dense.points import Point
-from lrtan_sparse.record import Check, Iterate, Record, WorstChannel
+from lrtan_sparse.record import Check, HistoryEntry, Record, WorstChannel
 from lrtan_sparse.report.page import render
 from lrtan_sparse.report.transfer import Function, Transfer, modes_of
 from lrtan_sparse.solvers.methods import Counts
@@ -38,7 +38,7 @@ def record_of(A, B, C, D=None, *, band=None, shift=0.0, tolerance=1e-2, norm=Non
         "notes": (),
         "unstable_poles": poles[poles.real >= 0],
         "points": (Point(shift + 1.5j, np.ones((len(C), 1))),),
-        "history": (Iterate(0, 1.0, 1.0), Iterate(len(A), 1e-6, 2e-3)),
+        "history": (HistoryEntry(0, 1.0, 1.0), HistoryEntry(len(A), 1e-6, 2e-3)),
         "checks": (Check(2.0, 5e-3, 4e-3),),
         "gramian": "band" if band else "adi",
         "convergence": (Residual(2, 0.1), Residual(4, 1e-6)),

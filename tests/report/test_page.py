@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from lrtan_sparse.record import Iterate, WorstChannel
+from lrtan_sparse.record import HistoryEntry, WorstChannel
 from lrtan_sparse.report import model_figures, run_figures
 from lrtan_sparse.report.transfer import Function, Transfer
 from lrtan_sparse.report.verdict import verdict
@@ -138,7 +138,7 @@ _NOTHING = {"points": (), "history": (), "checks": (), "convergence": (), "timin
 _ODD = {
     "order 0": lambda: record_of(*_EMPTY, np.eye(2), peak_frequency=0.0, seconds=0.0, **_NOTHING),
     "zero": lambda: record_of(*_EMPTY),
-    "exact": lambda: record_of(-1, 1, 1, relative_h2_error=0.0, history=(Iterate(1, 0, 0),)),
+    "exact": lambda: record_of(-1, 1, 1, relative_h2_error=0.0, history=(HistoryEntry(1, 0, 0),)),
     "infinite": lambda: record_of(
         1, 1, 1, relative_h2_error=np.inf, peak_error=np.inf, peak_frequency=np.nan
     ),
@@ -169,7 +169,7 @@ def test_odd_models_get_all_their_figures(case):
 
 
 def test_the_history_shows_the_tolerance_and_infinite_errors():
-    history = Iterate(0, 1, 1.0), Iterate(2, 1, np.inf), Iterate(5, 1, 2e-3)
+    history = HistoryEntry(0, 1, 1.0), HistoryEntry(2, 1, np.inf), HistoryEntry(5, 1, 2e-3)
     chart = run_figures.error_against_order(record_of(*diffusion(), history=history)).charts[0]
     drawn = [[*marks.x, *marks.y] for marks in chart.marks]
     assert drawn == [[0, 5, 1, 2e-3], [2, np.inf], [5, 2e-3]]
@@ -177,7 +177,7 @@ def test_the_history_shows_the_tolerance_and_infinite_errors():
 
 
 def test_the_history_shows_the_error_in_the_norm_of_the_tolerance():
-    history = Iterate(0, 1, 1.0), Iterate(2, 1, 0.1, 0.6), Iterate(5, 1, 2e-3, 7e-3)
+    history = HistoryEntry(0, 1, 1.0), HistoryEntry(2, 1, 0.1, 0.6), HistoryEntry(5, 1, 2e-3, 7e-3)
     record = record_of(*diffusion(), history=history, norm="pointwise")
     chart = run_figures.error_against_order(record).charts[0]
     line = chart.lines[1]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, SolverError, reduce
 from lrtan_sparse.surrogates.spectrum import Spectrum
-from lrtan_sparse.surrogates.unstable import UnstablePart
+from lrtan_sparse.splitting.unstable import UnstablePart
 from tests.models import (
     changed,
     heat,

@@ -5,6 +5,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -19,7 +20,6 @@ from lrtan_sparse.solvers.petsc.matrix import (
     refilled,
 )
 from lrtan_sparse.solvers.petsc.options import DIRECT, options_set
-from lrtan_sparse.tuning import solvers as tuning
 
 _DEFAULTS: dict[str, object] = {
     f"{DIRECT}mat_cholmod_supernodal_switch": tuning.SUPERNODAL_FROM,

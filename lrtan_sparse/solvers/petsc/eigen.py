@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -24,7 +25,6 @@ from lrtan_sparse.solvers.petsc.matrix import (
     reason_of,
 )
 from lrtan_sparse.solvers.petsc.options import EIGEN
-from lrtan_sparse.tuning import solvers as tuning
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
@@ -32,7 +33,6 @@ from lrtan_sparse.solvers.petsc.matrix import (
 )
 from lrtan_sparse.solvers.petsc.options import option_names, options_set, was_read
 from lrtan_sparse.solvers.probe import partitioners
-from lrtan_sparse.tuning import solvers as tuning
 
 if PETSc.RealType(0).itemsize != 8:
     raise ImportError("this PETSc is not built for double precision")

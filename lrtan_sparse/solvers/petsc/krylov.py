@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.solvers.backend import Breakdown, Structure
@@ -18,7 +19,6 @@ from lrtan_sparse.solvers.petsc.matrix import (
 )
 from lrtan_sparse.solvers.petsc.multigrid import Multigrid
 from lrtan_sparse.solvers.petsc.options import ITERATIVE
-from lrtan_sparse.tuning import solvers as tuning
 
 _REASONS = {
     number: name.removeprefix("DIVERGED_").replace("_", " ").lower()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.patterns import on_one_pattern, rows_of_mat, with_values, without_zeros
@@ -17,7 +18,6 @@ from lrtan_sparse.solvers.backend import Breakdown
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.petsc.matrix import PetscMatrix, created, owned, refilled
 from lrtan_sparse.solvers.petsc.options import options_set
-from lrtan_sparse.tuning import solvers as tuning
 
 _PREFIX = "lrtan_levels_"
 _OPTIONS = {f"{_PREFIX}hmg_inner_{key}": x for key, x in tuning.MULTIGRID["hypre"].items()}

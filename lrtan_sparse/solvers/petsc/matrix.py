@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 from petsc4py import PETSc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.solvers.backend import Operator
-from lrtan_sparse.tuning import solvers as tuning
 
 Rows = tuple[Array, Array, Array]  # in CSR form: the starts, the columns and the values
 

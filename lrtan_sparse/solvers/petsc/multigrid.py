@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.solvers.backend import Structure
@@ -17,7 +18,6 @@ from lrtan_sparse.solvers.petsc.matrix import (
 )
 from lrtan_sparse.solvers.petsc.options import MULTIGRID, SMOOTHER, option_names, options_set
 from lrtan_sparse.solvers.scipy_engine import pyamg_cycle
-from lrtan_sparse.tuning import solvers as tuning
 
 
 def available(name: str) -> str:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from lrtan_sparse import tuning
 from lrtan_sparse.solvers.backend import Breakdown
 from lrtan_sparse.solvers.petsc.options import DIRECT
-from lrtan_sparse.tuning import solvers as tuning
 
 _SHORT_OF_WORKSPACE = {-8, -9, -11, -12, -14, -15, -17, -20}
 _NOT_ALLOCATED = {-5, -7, -13}

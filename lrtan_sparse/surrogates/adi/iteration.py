@@ -4,28 +4,28 @@ from itertools import accumulate
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.record import Residual
+from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.step import Step, adi_step, packed, unpacked
 from lrtan_sparse.surrogates.surrogate import h2_norm
-from lrtan_sparse.surrogates.unstable import UnstablePart
-from lrtan_sparse.tuning.solvers import LOOSEST
 
 
 class Iteration:
     """Takes the shifts that it is given. Collective throughout."""
 
-    def __init__(self, system: System, unstable: UnstablePart) -> None:
+    def __init__(self, system: System, unstable: Split) -> None:
         self._system, self.unstable = system, unstable
         # With these weights the norm of W is near the one of E⁻¹, in which diffusion never grows.
         masses = system.pencil.masses  # W is zero in an algebraic equation
         self.weights = 1 / np.sqrt(np.where(masses > 0, masses, np.inf))
         sizes = system.layout.norms(self.weights * system.B)
         self.input_sizes = np.where(sizes > 0, sizes, np.inf)
-        self.unstable_model = unstable.model()
+        self.unstable_model = system.part_of(unstable)
         self._unstable_norm = h2_norm(self.unstable_model.leading(0), self.unstable_model)
         self.steps: list[Step] = []
         self.shifts: list[complex] = []
@@ -67,7 +67,7 @@ class Iteration:
         negligible = self.residual * accuracy / error / 4 * self.input_sizes
         Q = system.ranks.on_root(lambda: _directions(self._gram, negligible))
         # A solve's residual acts like an error of that size in B, so it may grow as W falls.
-        step, Z, W = adi_step(system, self.W, shift, Q, min(finest / error, LOOSEST))
+        step, Z, W = adi_step(system, self.W, shift, Q, min(finest / error, tuning.LOOSEST))
         self.inexact |= system.solver.is_iterative(shift)
         self.steps.append(step)
         self.shifts.append(shift)
@@ -76,6 +76,7 @@ class Iteration:
         return Z
 
     def _gram_of(self, W: Array) -> Array:
+        """W* W in the weighted norm."""
         weighted = self.weights * W
         return self._system.layout.inner(weighted, weighted)
 

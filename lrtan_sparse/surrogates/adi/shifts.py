@@ -5,19 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.special
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
+from lrtan_sparse.splitting.spectrum import Spectrum
 from lrtan_sparse.surrogates.adi.ritz import Modes
-from lrtan_sparse.surrogates.spectrum import Spectrum
 
 # The work of preparing a shift, and of one step with it.
 Costs = Callable[[complex], tuple[float, float]]
-
-_MOST_STEPS = 1000  # in one cycle
-_MOST_REPEATS = 12
-_MODES_PER_SHIFT = 16  # only the leading Ritz modes are accurate enough to plan by
-_NEARER = 0.3  # a Ritz value is usually nearer to a pole than its residual bounds
-_UNSEEN = 1e-2  # the share of the residual that the Ritz modes are assumed to miss
-_NEARLY_REAL = 0.05  # a pair this close to the real axis does no better than its real part
 
 
 def wachspress(spectrum: Spectrum, count: int) -> Array:
@@ -81,7 +75,7 @@ def _cover(excess: Array, damping: Array, most: float) -> Array | None:
     """How often to take each shift so that no excess is left, or None if it takes over `most`."""
     repeats = np.zeros(len(damping), int)
     while excess.max() > 0:
-        if len(damping) == 0 or repeats.sum() >= min(most, _MOST_STEPS):
+        if len(damping) == 0 or repeats.sum() >= min(most, tuning.MOST_CYCLE_STEPS):
             return None
         # Squares favour the shift that lowers the largest excess.
         k = (np.maximum(excess + damping, 0) ** 2).sum(axis=1).argmin()
@@ -92,12 +86,12 @@ def _cover(excess: Array, damping: Array, most: float) -> Array | None:
 def shifts_for(modes: Modes, is_real: bool, costs: Costs) -> list[complex]:
     """A few shifts with their repeats. Each shrinks what is left of the modes fastest."""
     # A stable pencil can have unstable Ritz values, or ones on the axis. Those count as damped.
-    spreads = _NEARER * np.minimum(modes.residuals, abs(modes.poles))
+    spreads = tuning.RITZ_SPREAD * np.minimum(modes.residuals, abs(modes.poles))
     decay = np.maximum.reduce([abs(modes.poles.real), spreads / 10, 1e-9 * abs(modes.poles)])
     poles = -decay + 1j * modes.poles.imag
     mirrored = np.hypot(decay, spreads) + 1j * poles.imag
     if is_real:
-        mirrored = mirrored[mirrored.imag > _NEARLY_REAL * mirrored.real]
+        mirrored = mirrored[mirrored.imag > tuning.NEARBY * mirrored.real]
     shifts = np.r_[abs(poles), mirrored][:, None]
 
     def damping(s: Array) -> Array:
@@ -105,15 +99,15 @@ def shifts_for(modes: Modes, is_real: bool, costs: Costs) -> list[complex]:
         return np.hypot(abs(poles + s.conj()), spreads) / np.hypot(abs(poles - s), spreads)
 
     once = damping(shifts) * np.where(is_real & (shifts.imag != 0), damping(shifts.conj()), 1)
-    repeats = np.arange(1, _MOST_REPEATS + 1)
+    repeats = np.arange(1, tuning.MOST_REPEATS + 1)
     kept = once[:, None, :] ** repeats[:, None]
     prepare, step = np.array([costs(complex(shift)) for shift in shifts[:, 0]]).T
     work = prepare[:, None] + step[:, None] * repeats
     chosen: list[complex] = []
     shares, first = modes.shares / (modes.shares.max() or 1), 0.0
-    for _ in range(max(1, len(poles) // _MODES_PER_SHIFT)):
+    for _ in range(max(1, len(poles) // tuning.MODES_PER_SHIFT)):
         shares = shares + 1e-100
-        speed = -np.log(kept @ shares / shares.sum() + _UNSEEN) / work
+        speed = -np.log(kept @ shares / shares.sum() + tuning.MINOR) / work
         i, j = np.unravel_index(speed.argmax(), speed.shape)
         if chosen and speed[i, j] < first / 3:
             break

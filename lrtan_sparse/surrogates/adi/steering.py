@@ -8,33 +8,30 @@ from itertools import groupby
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State
+from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.progress import log
+from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.shifted import ShiftError
+from lrtan_sparse.splitting.spectrum import Spectrum, estimate_spectrum
+from lrtan_sparse.splitting.unstable import with_unstable_near
 from lrtan_sparse.surrogates.adi.iteration import Iteration
 from lrtan_sparse.surrogates.adi.ritz import Modes, RitzSpace
 from lrtan_sparse.surrogates.adi.shifts import RationalFunction, shifts_for
-from lrtan_sparse.surrogates.spectrum import Spectrum, estimate_spectrum
-from lrtan_sparse.surrogates.surrogate import FINEST
-from lrtan_sparse.surrogates.unstable import UnstablePart
 from lrtan_sparse.transforms.algebraic import Dynamics
-
-_MANY_COLUMNS = 600  # of Z: beyond this, their dense work outweighs the factorisations
-_WIDEST = 192  # of the space for Ritz values
-_SUSPECT = 100  # a residual this far above what it should be hints at an unstable pole
-_FIRST_SEARCH = 12  # after so many shifts from Ritz values, and at each doubling, one is sought too
-_LEAST_GAIN = 0.05  # of the residual's logarithm, for a step that repeats its shift
-_AT_A_POLE = 1e-3  # a shift this near to an unstable pole, relatively, is moved aside
 
 
 class Steering:
-    """Collective throughout.
+    """Chooses the shifts of an `Iteration`. Collective throughout.
 
     ADI amplifies every unstable mode that the inputs excite. So a residual that falls shows that
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(self, dynamics: Dynamics, most_unstable: int, finest: float = FINEST) -> None:
+    def __init__(
+        self, dynamics: Dynamics, most_unstable: int, finest: float = tuning.ROUNDING
+    ) -> None:
         """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
         system, self._regular = dynamics.system, dynamics.projector is None
         self._system, self._most_unstable, self.finest = system, most_unstable, finest
@@ -44,24 +41,28 @@ class Steering:
         )
         log.info("Poles: from %.2g to %.2g rad/s", self.spectrum.slowest, self.spectrum.fastest)
         self._real_spectrum = system.pencil.looks_elliptic
+        self.gave_up: GaveUp | None = None  # at a pole on the axis
         if saved:
             self._restore(saved)
         else:
-            self.restart(UnstablePart.none(system))
+            self.restart(system.no_split())
             if system.pencil.is_undamped:  # ADI would take long to come upon one of its poles
                 self._deflate(1j * self.spectrum.slowest)
         system.checkpoint.follow("adi", self._state)
         if not saved:
             system.checkpoint.offer()
 
-    def restart(self, unstable: UnstablePart) -> None:
+    def restart(self, unstable: Split) -> None:
+        """From the first step, without these poles."""
         self.adi = Iteration(self._system, unstable)
         self._space = RitzSpace(self._system, self.adi.weights, self._regular)
         self._planned: list[complex] = []
 
     def advance_to(self, accuracy: float, most_columns: int) -> None:
         def goes_on() -> bool:
-            return self.adi.error > accuracy and self.adi.columns < most_columns
+            return (
+                self.adi.error > accuracy and self.adi.columns < most_columns and not self.gave_up
+            )
 
         while goes_on():
             self._planned = self._planned or self._plan(accuracy)
@@ -83,7 +84,11 @@ class Steering:
             shifts = system.ranks.on_root(lambda: shifts_for(modes, system.is_real, self._costs))
         poles = adi.unstable_model.poles
         return [
-            s + 2 * _AT_A_POLE * s.real * bool((abs(poles - s) < _AT_A_POLE * s.real).any())
+            s
+            + 2
+            * tuning.AT_A_POLE
+            * s.real
+            * bool((abs(poles - s) < tuning.AT_A_POLE * s.real).any())
             for s in shifts
         ]
 
@@ -92,7 +97,9 @@ class Steering:
         solver = self._system.solver
         # Columns of Z cost dense work later. Where that outweighs the factorisations, a new shift
         # is priced like one step, so that no column is wasted on a shift that has done its job.
-        if not self._real_spectrum and (self._system.is_small or self.adi.columns > _MANY_COLUMNS):
+        if not self._real_spectrum and (
+            self._system.is_small or self.adi.columns > tuning.MANY_COLUMNS
+        ):
             return 1.0, 2.0 if shift.imag and self._system.is_real else 1.0
         cost = solver.cost(shift)
         return cost.prepare, (cost.column + solver.model.handling) * self.adi.W.shape[1]
@@ -122,7 +129,7 @@ class Steering:
         elif self._planned[:1] != [shift] and self._pays_to_repeat():
             self._planned.insert(0, shift)
         elif self._planned[:1] != [shift]:
-            searches, rest = divmod(len(self._multiplicities()), _FIRST_SEARCH)
+            searches, rest = divmod(len(self._multiplicities()), tuning.FIRST_SEARCH)
             if rest == 0 and searches.bit_count() == 1:
                 self._deflate()
 
@@ -130,16 +137,17 @@ class Steering:
         """Whether the last step took the residual far above its least since the last such alarm."""
         least, alarm = np.inf, False
         for residual in self.adi.residuals:
-            alarm = residual > 2 * _SUSPECT * least
+            alarm = residual > 2 * tuning.SUSPECT * least
             least = residual / 2 if alarm else min(least, residual)
         return alarm
 
     def _lags(self) -> bool:
         """Whether the residual is far above what the shifts leave of a real spectrum."""
         bound = RationalFunction(self.spectrum, self.adi.shifts).largest
-        return self.adi.residual > _SUSPECT * bound
+        return self.adi.residual > tuning.SUSPECT * bound
 
     def _multiplicities(self) -> list[int]:
+        """How often each shift was taken in a row."""
         return [len(list(run)) for _, run in groupby(self.adi.shifts)]
 
     def _pays_to_repeat(self) -> bool:
@@ -149,7 +157,7 @@ class Steering:
             return False
         first, previous, last = np.log(np.array(self.adi.residuals)[[-1 - taken, -2, -1]])
         average = (first - last) * step / (2 * prepare + taken * step)
-        return bool(previous - last > max(_LEAST_GAIN, average))
+        return bool(previous - last > max(tuning.LEAST_GAIN, average))
 
     @property
     def _ritz_width(self) -> int:
@@ -157,7 +165,10 @@ class Steering:
         system = self._system
         # A symmetric pencil needs Ritz values only in an emergency.
         width = 8 if system.pencil.looks_definite else 64 if system.is_small else 16
-        return min(width << (len(self._multiplicities()) // _FIRST_SEARCH).bit_length(), _WIDEST)
+        return min(
+            width << (len(self._multiplicities()) // tuning.FIRST_SEARCH).bit_length(),
+            tuning.WIDEST_RITZ_SPACE,
+        )
 
     def _modes(self) -> Modes:
         return self._space.modes(self.adi.W / self.adi.input_sizes, self._ritz_width)
@@ -166,11 +177,13 @@ class Steering:
         """Look for unstable poles, and start again without them if there are any."""
         if target is None and (target := self._modes().suspect()) is None:
             return False
-        found = self.adi.unstable.with_poles_near(target, self.spectrum, self._most_unstable)
-        if found is self.adi.unstable:
-            return False
-        self.restart(found)
-        return True
+        known = self.adi.unstable
+        found = with_unstable_near(self._system, known, target, self.spectrum, self._most_unstable)
+        if isinstance(found, GaveUp):
+            self.gave_up = found
+        elif found is not known:
+            self.restart(found)
+        return found is not known
 
     def _state(self) -> State:
         # A symmetric pencil can rebuild its Ritz space in the emergency that needs it.
@@ -185,7 +198,7 @@ class Steering:
         }
 
     def _restore(self, state: State) -> None:
-        self.restart(UnstablePart(self._system, state["V"].rows, state["Y"].rows))
+        self.restart(Split(self._system.pencil, state["V"].rows, state["Y"].rows))
         self.adi.restore(state, inexact=state["solve_accuracy"] > 0)
         if "ritz_columns" in state:
             self._space.restore(state)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.solvers.system import System
-from lrtan_sparse.tuning.solvers import TIGHTEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Step:
 
 
 def adi_step(
-    system: System, W: Array, shift: complex, Q: Array, tolerance: float = TIGHTEST
+    system: System, W: Array, shift: complex, Q: Array, tolerance: float = tuning.TIGHTEST
 ) -> tuple[Step, Array, Array]:
     """One step on the columns W Q, for orthonormal Q. Returns it, its columns of Z, and the new W.
 
@@ -64,6 +64,7 @@ def packed(steps: Sequence[Step]) -> State:
 
 
 def unpacked(state: State, outputs: int, inputs: int) -> list[Step]:
+    """The inverse of `packed`."""
     sizes = state["sizes"].astype(int)
     S, Bs, CZ = (
         np.split(state[name], np.cumsum(sizes * other))
@@ -78,7 +79,7 @@ def unpacked(state: State, outputs: int, inputs: int) -> list[Step]:
 def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:
     """(S, Bs, CZ), with the newest step first so that S is in Schur form."""
     if not steps:
-        return StateSpace.empty(system.D.astype(system.B.dtype))
+        return StateSpace.empty(system.typed_D)
     steps = steps[::-1]
     Bs = np.vstack([step.Bs for step in steps])
     age = np.repeat(np.arange(len(steps)), [len(step.S) for step in steps])

@@ -9,9 +9,11 @@ from functools import partial
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import digest
 from lrtan_sparse.dense.points import Point, merged
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import log
@@ -20,55 +22,45 @@ from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.steering import Steering
 from lrtan_sparse.surrogates.adi.step import surrogate_of
 from lrtan_sparse.surrogates.lifting import lifting_basis
-from lrtan_sparse.surrogates.surrogate import (
-    CHECK_MARGIN,
-    FINEST,
-    INTERPOLATION,
-    Checks,
-    ExactRows,
-    Snapshot,
-    h2_norm,
-)
+from lrtan_sparse.surrogates.surrogate import Checks, ExactRows, Surrogate, SurrogateModel, h2_norm
 from lrtan_sparse.transforms.algebraic import Dynamics
-from lrtan_sparse.tuning.solvers import LOOSEST
-
-MOST_COLUMNS = 6000  # of Z: the dense work on the surrogate grows with their cube
-_FINEST_IF_PROJECTED = 1e-12  # what the projector leaves of the algebraic part never decays
 
 
-class AdiSurrogate:
-    """Collective throughout."""
-
-    stage = "ADI"
+class AdiSurrogate(Surrogate):
+    """Low-rank ADI (Li and White, 2004), for any first-order model."""
 
     def __init__(
         self,
         dynamics: Dynamics,
         most_unstable: int,
-        finest: float = FINEST,
+        finest: float = tuning.ROUNDING,
         row_tolerance: float = 0.0,
+        most_columns: int | None = None,
     ) -> None:
         """`finest` is the best accuracy that is likely to be asked for, if it saves work.
 
-        An iterative solve for an exact row may stop at `row_tolerance`.
+        An iterative solve for an exact row may stop at `row_tolerance`. With `most_columns` it
+        gives up there, for another surrogate to take over.
         """
-        self._row_tolerance = row_tolerance
+        self._row_tolerance, self._most_columns = row_tolerance, most_columns
         self._system, self._steering = dynamics.system, Steering(dynamics, most_unstable, finest)
-        self._floor = FINEST if dynamics.projector is None else _FINEST_IF_PROJECTED
-        self._snapshot: Snapshot[StateSpace] | None = None
+        self._floor = tuning.ROUNDING if dynamics.projector is None else tuning.EXACT
+        self._model: SurrogateModel | None = None
 
-    def tighten(self, accuracy: float, most_columns: int | None = None) -> Snapshot[StateSpace]:
+    def tighten(self, accuracy: float) -> SurrogateModel | GaveUp:
         steering, accuracy = self._steering, self._reachable(max(accuracy, self._floor))
-        steering.advance_to(accuracy, most_columns or MOST_COLUMNS)
+        steering.advance_to(accuracy, self._most_columns or tuning.MOST_DENSE)
         self._system.solver.release_factors()
         adi = steering.adi
         error = max(adi.error, steering.finest * adi.inexact)
+        if steering.gave_up or (self._most_columns and error > accuracy):
+            return steering.gave_up or GaveUp("ADI needs more columns than the model has states")
         log.info("ADI: %d columns, error of the surrogate about %.1e", adi.columns, error)
         model = surrogate_of(adi.steps, self._system)
-        self._snapshot = Snapshot(
+        self._model = SurrogateModel(
             model=model,
             unstable=adi.unstable_model,
-            D=self._system.D.astype(self._system.B.dtype),
+            D=self._system.typed_D,
             norm=h2_norm(model, adi.unstable_model),
             spectrum=steering.spectrum,
             kind="adi",
@@ -77,27 +69,25 @@ class AdiSurrogate:
             obstacle=_out_of_steps(error) if error > accuracy else "",
             convergence=adi.convergence,
         )
-        return self._snapshot
+        return self._model
 
     def _reachable(self, accuracy: float) -> float:
         """The accuracy to aim for, which earlier iterative solves may limit."""
         steering = self._steering
         if accuracy >= steering.finest:
             return accuracy
-        if steering.adi.inexact and (
-            self._snapshot is None or steering.adi.error > steering.finest
-        ):
+        if steering.adi.inexact and (self._model is None or steering.adi.error > steering.finest):
             return steering.finest  # all that the solves so far allow, and it may be enough
-        steering.finest = max(accuracy / 10, FINEST)
+        steering.finest = max(accuracy / 10, tuning.ROUNDING)
         if steering.adi.inexact:  # no later step can make up for solves that were too loose
             log.info("ADI starts again, with more accurate solves")
             steering.restart(steering.adi.unstable)
         return accuracy
 
     @property
-    def _latest(self) -> Snapshot[StateSpace]:
-        assert self._snapshot is not None
-        return self._snapshot
+    def _latest(self) -> SurrogateModel:
+        assert self._model is not None
+        return self._model
 
     def exact_rows(self, points: Sequence[Point]) -> ExactRows:
         """yW = U*C (sE − A)⁻¹ W at each point, by one transposed solve for each row.
@@ -106,7 +96,9 @@ class AdiSurrogate:
         iterative solve needs only a few digits of y.
         """
         ascending = sorted(merged(points), key=lambda point: abs(point.value))
-        tolerance = min(LOOSEST, INTERPOLATION / max(self._latest.error, INTERPOLATION))
+        tolerance = min(
+            tuning.LOOSEST, tuning.INTERPOLATION / max(self._latest.error, tuning.INTERPOLATION)
+        )
         tolerance = max(tolerance, self._row_tolerance)
         checkpoint, name = self._system.checkpoint, f"rows-{key_of(self._latest)}"
         keys = {point.value: digest(name, point.value, point.directions) for point in ascending}
@@ -133,11 +125,12 @@ class AdiSurrogate:
         return Checks(responses)
 
     def _response(self, s: complex, error: float) -> Array:
+        """G(s) by a true solve."""
         system, adi, model = self._system, self._steering.adi, self._latest.model
         if adi.inexact or not system.solver.is_iterative(s):
-            return system.response(s, CHECK_MARGIN * error)
+            return system.response(s, tuning.CHECK_MARGIN * error)
         # G − Gs is C (sE − A)⁻¹ W times an all-pass factor, and two digits of that come cheaply.
-        missed = system.C(system.solver.solve(s, adi.W, tolerance=CHECK_MARGIN))
+        missed = system.C(system.solver.solve(s, adi.W, tolerance=tuning.CHECK_MARGIN))
 
         def total() -> Array:
             states = la.solve(s * np.eye(model.order) - model.A, model.B)
@@ -147,12 +140,12 @@ class AdiSurrogate:
         return system.ranks.on_root(total)
 
     def lifting(self, model: StateSpace) -> Array:
-        return lifting_basis(self._system, self._latest.unstable, model, self._latest.spectrum)
+        return lifting_basis(self._system, self._latest, model)
 
 
-def key_of(snapshot: Snapshot[StateSpace]) -> str:
-    """Names a snapshot in a checkpoint, for results that depend on it."""
-    return digest(snapshot.kind, snapshot.model.B, snapshot.model.C)
+def key_of(surrogate: SurrogateModel) -> str:
+    """Names a surrogate in a checkpoint, for results that depend on it."""
+    return digest(surrogate.kind, surrogate.model.B, surrogate.model.C)
 
 
 def _out_of_steps(error: float) -> str:

@@ -6,19 +6,16 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.band_model import BandModel, geometric_middle, squared_norms
 from lrtan_sparse.dense.descriptor import Descriptor
 from lrtan_sparse.dense.rigid import RigidPart
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
-from lrtan_sparse.solvers.polynomial import Polynomial
-from lrtan_sparse.surrogates.projection.basis import Projected
-from lrtan_sparse.surrogates.spectrum import PoleOnAxis
-from lrtan_sparse.surrogates.surrogate import Unsuitable
-
-_BEYOND = 100  # times the fastest pole: there, under 1% of any squared H2 norm is left
-_PROBES = 3  # rows of the sketch that are evaluated at every node
-_SETTLED = 1e-7  # a pole that moves less than this, relatively, is one of the large model
+from lrtan_sparse.solvers.polynomial import Polynomial, Quadratic
+from lrtan_sparse.surrogates.projection.sketch import Projected
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +26,7 @@ class Estimate:
     omega: Array  # ascending
     mass: Array  # the share of the squared error that is thought to lie below each
     poles: Array
+    gave_up: GaveUp | None = None
 
     def frequencies(self, count: int, offset: float = 1 / 2) -> list[float]:
         """Those that split the error evenly."""
@@ -37,13 +35,25 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class ProjectedResponse:
     """A projection's response and residual over a band, or over all frequencies."""
 
     projected: Projected
-    pencil: Polynomial
+    shift: float  # of a structure, whose matrices do not hold it
     band: tuple[float, float] | None
     all_rigid: bool = False  # whether the rigid-body modes that the ports miss are kept too
+
+    @classmethod
+    def of(
+        cls,
+        projected: Projected,
+        pencil: Polynomial,
+        band: tuple[float, float] | None,
+        all_rigid: bool = False,
+    ) -> "ProjectedResponse":
+        return cls(
+            projected, pencil.shift if isinstance(pencil, Quadratic) else 0.0, band, all_rigid
+        )
 
     @cached_property
     def _centre(self) -> float:
@@ -51,12 +61,9 @@ class Sweep:
 
     @cached_property
     def rigid(self) -> RigidPart | None:
-        if not self.projected.rigid:
-            return None
-        try:
-            return RigidPart.of(self.projected.structured, self._centre)
-        except la.LinAlgError as reason:
-            raise Unsuitable(str(reason)) from None
+        return (
+            RigidPart.of(self.projected.structured, self._centre) if self.projected.rigid else None
+        )
 
     @property
     def rigid_motion(self) -> tuple[StateSpace, Array]:
@@ -67,13 +74,16 @@ class Sweep:
             return rigid.whole(structure), rigid.states.C[: structure.size]
         return rigid.seen(structure)
 
-    def descriptor(self, centre: float) -> Descriptor:
-        """Without its poles at 0."""
-        system = self.projected.descriptor(self.pencil.weights(complex(centre)), centre)
-        return system.without(self.rigid.projector) if self.rigid else system
+    def descriptor(self, centre: float, structure: Structured | None = None) -> Descriptor:
+        """Without its `RigidPart`. `structure` is the same projection in other coordinates."""
+        structure = structure or self.projected.structured
+        system = Descriptor.of_terms(structure, centre, self.shift)
+        rigid = RigidPart.of(structure, self._centre) if structure.rigid else None
+        return system.without(rigid.projector) if rigid else system
 
     @cached_property
     def model(self) -> BandModel:
+        """The elastic part. Without a band, its own reaches far above its poles."""
         centre = self._centre
         for factor in 1, np.pi:  # a projection may have a pole of its own at the centre
             try:
@@ -83,7 +93,7 @@ class Sweep:
                 if factor > 1:
                     raise
         return BandModel(
-            system, self.band or (0.0, _BEYOND * abs(system.poles).max(initial=centre))
+            system, self.band or (0.0, tuning.ABOVE_POLES * abs(system.poles).max(initial=centre))
         )
 
     def _rayleigh_quotients(self) -> tuple[float, float]:
@@ -105,9 +115,10 @@ class Sweep:
         """Of the right solutions at each node, relative to their loads."""
         model, projected, sketch = self.model, self.projected, self.projected.right
         s, loads = model.quadrature[0], sketch.loads[:, : projected.inputs]
-        weights = np.array([self.pencil.weights(point) for point in s.tolist()])
-        rows = sketch.terms[:, :_PROBES].copy()
-        rows[-1, :, : projected.rigid] = 0
+        weights = projected.structured.weights(s + self.shift).T
+        rows = sketch.terms[:, : tuning.PROBES].copy()
+        if projected.rigid:
+            rows[-1] = rows[-1] @ projected.elastic
         if projected.ratio:
             rows[1] = rows[0] @ projected.structured.damping_rates
         rows = rows.reshape(-1, projected.columns)
@@ -115,18 +126,21 @@ class Sweep:
         products = model.system.response(s, rows)
         if self.rigid:
             products += replace(self.rigid.states, C=rows @ self.rigid.states.C).response(s)
-        products = products.reshape(len(s), len(sketch.terms), _PROBES, -1)
-        residuals = loads[:_PROBES] - np.einsum("sk,skij->sij", weights, products)
+        products = products.reshape(len(s), len(sketch.terms), tuning.PROBES, -1)
+        residuals = loads[: tuning.PROBES] - np.einsum("sk,skij->sij", weights, products)
         sizes = la.norm(loads, axis=0)
         return squared_norms(residuals / np.where(sizes, sizes, np.inf))
 
-    def changes(self, earlier: "Sweep") -> Array:
+    def changes(self, earlier: "ProjectedResponse") -> Array:
         """Each node's part of the squared relative distance from another projection."""
         model = self.model
         gaps = model.values - earlier.model.response(model.quadrature[0])
         return model.energies(gaps) / (model.norm**2 or 1.0)
 
-    def estimate(self, earlier: "Sweep | None") -> Estimate:
+    def distance(self, earlier: "ProjectedResponse") -> float:
+        return float(np.sqrt(self.changes(earlier).sum()))
+
+    def estimate(self, earlier: "ProjectedResponse | None") -> Estimate:
         """The change since an earlier projection was that one's error.
 
         The error goes with the product of the right and the left residual. It is taken to have
@@ -134,16 +148,27 @@ class Sweep:
         """
         error, shares = np.inf, [self.residual_energies]
         if earlier is not None:
-            self.refuse_axis(earlier)
             shares.append(self.changes(earlier))
             now, then = self.residual_energies.sum(), earlier.residual_energies.sum()
             error = float(np.sqrt(shares[-1].sum() * (now / then if 0 < now < then else 1.0)))
         mass = np.cumsum(sum(share / (share.sum() or 1.0) for share in shares))
         omega = self.model.quadrature[0].imag
-        return Estimate(error, omega, mass / (mass[-1] or 1.0), self.model.poles)
+        gave_up = self.obstacle(earlier) if earlier else None
+        return Estimate(error, omega, mass / (mass[-1] or 1.0), self.model.poles, gave_up)
 
-    def refuse_axis(self, earlier: "Sweep") -> None:
-        """Name the slowest undamped pole that the earlier projection had too."""
+    def obstacle(self, earlier: "ProjectedResponse") -> GaveUp | None:
+        """A pole on the axis that is not split off, and that the earlier projection had too."""
+        if self.projected.rigid and self.rigid is None:
+            return GaveUp("a pole at 0 is more than double", 0.0)
         for pole in sorted(self.model.undamped_poles(), key=abs):
-            if (abs(earlier.model.poles - pole) <= _SETTLED * abs(pole)).any():
-                raise PoleOnAxis(float(pole.imag))
+            if (abs(earlier.model.poles - pole) <= tuning.SETTLED_POLE * abs(pole)).any():
+                return GaveUp.at_pole(float(pole.imag))
+        return None
+
+    def is_true_pole(self, pole: complex) -> bool:
+        """Whether its mode leaves next to no force unbalanced in the large model."""
+        projected, structure = self.projected, self.projected.structured
+        weights = structure.weights(pole + self.shift)
+        x = la.svd(np.tensordot(weights, structure.damped_terms, 1))[2][-1].conj()
+        forces = projected.right.terms @ projected.forces(weights.tolist(), x[:, None], False)
+        return bool(tuning.CANCELLATION * la.norm(forces.sum(axis=0)) < la.norm(forces))

@@ -10,49 +10,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.orthogonal import gram_schmidt
 from lrtan_sparse.dense.statespace import lightly_damped
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.progress import log
-from lrtan_sparse.solvers.shifted import ShiftError, SingularPencil
+from lrtan_sparse.solvers.shifted import ShiftError
 from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.projection.basis import NEW, Basis
-from lrtan_sparse.surrogates.projection.residuals import WIDEST, Residuals, Solution
-from lrtan_sparse.surrogates.projection.rigid import NEAR_ZERO, rigid_body_modes
-from lrtan_sparse.surrogates.spectrum import PoleOnAxis, refuse_pole_at_zero
-
-MOST_STATES = 2000  # of a projection: the dense work on it grows with their cube
-PROGRESS = 10  # what the error must fall by within a window, or else the Krylov space has stalled
-GROWTH = 1.15  # of the basis in a round; all the dense work is then three times the last round's
-TARGETS = 3  # frequencies whose residuals make up one step
-
-_LEAST_WINDOW = 4  # in steps: the error of a Krylov space does not fall evenly
-_NEARBY = 0.05  # a relative distance within which a second real shift would gain nothing
-_OFF_ROUND = 1 + np.pi / 100  # real shifts avoid round figures, where a model may have a pole
+from lrtan_sparse.splitting.rigid import RigidModes, nearest_to_zero
+from lrtan_sparse.surrogates.projection.residuals import Residuals, Solution
+from lrtan_sparse.surrogates.projection.sketch import SketchedBasis
 
 
 @dataclass(frozen=True)
 class Shift:
+    """A point at which the polynomial is factored."""
+
     value: complex
     undamped: bool  # only the real part K − ω²M of a structure's matrix at jω is factored
     column: int  # the size of the basis when it was taken up
 
 
 class KrylovSpace:
-    """Collective throughout."""
+    """A rational Krylov space, and the shifts that it has grown from. Collective throughout."""
 
     def __init__(self, system: PolynomialSystem) -> None:
-        self._system, self.basis = system, Basis(system)
+        self._system, self.basis = system, SketchedBasis(system)
         self.shifts: list[Shift] = []
         self.is_blind = False  # whether no output saw anything of the first solution
-        self._width = min(sum(system.D.shape), WIDEST)
+        self._width = min(sum(system.D.shape), tuning.WIDEST_BLOCK)
         self._sides = False, True  # whether the residuals that it grows by are the left ones
 
     def keep_to(self, left: bool) -> None:
         """From now on, grow by the residuals of one side only."""
         self._sides = left, left
-        self._width = min(self._system.D.shape[not left], WIDEST)
+        self._width = min(self._system.D.shape[not left], tuning.WIDEST_BLOCK)
 
     def tolerance(self, accuracy: float) -> float:
         """The relative residual on each side that makes a response this accurate.
@@ -67,41 +61,34 @@ class KrylovSpace:
 
     @property
     def is_full(self) -> bool:
-        return self.states >= MOST_STATES
+        return self.states >= tuning.MOST_PROJECTED
 
     @property
     def window(self) -> int:
         """How many columns cost as much as a factorisation. So many are given to each shift."""
         shift = self.shifts[-1]
         cost = self._system.solver.cost(0j if shift.undamped else shift.value)
-        return max(round(cost.prepare / cost.column), _LEAST_WINDOW * self._width)
+        return max(round(cost.prepare / cost.column), tuning.LEAST_WINDOW * self._width)
 
-    def start(self, omega: float, is_free: bool = False) -> None:
+    def start(self, omega: float, rigid: RigidModes) -> None:
         """The first block: any rigid-body modes, and the solutions for the loads themselves."""
         system, basis = self._system, self.basis
-        if omega == 0 and system.pencil.degree == 2 and not system.pencil.weights(0j)[1]:
-            is_free = is_free or system.solver.is_singular(0j)
-        if is_free:
-            modes, least_damping = rigid_body_modes(system)
-            basis.append(modes)
-            basis.mark_rigid(modes.shape[1], least_damping)
-        elif omega == 0:
-            refuse_pole_at_zero(system)
-        if is_free and omega == 0:  # the factors that found those modes go on serving
-            self.shifts.append(Shift(1j * NEAR_ZERO * system.pencil.rate, True, basis.columns))
+        basis.append(rigid.basis)
+        basis.mark_rigid(basis.columns, rigid.least_damping)
+        if (
+            is_free := basis.columns > 0
+        ) and omega == 0:  # the factors that found them go on serving
+            self.shifts.append(Shift(1j * self._nearest_to_zero, True, basis.columns))
         else:
-            self._take_up(omega, rings=not system.pencil.looks_elliptic)
-        B, outputs = np.hsplit(basis.loads, [basis.projected.inputs])
+            self._take_up(omega, resonant=not system.pencil.looks_elliptic)
+        B, outputs = np.hsplit(basis.tall_loads, [basis.projected.inputs])
         solutions = self._solved(self._balanced(B))
         self.is_blind = not (is_free or system.layout.inner(outputs, solutions).any())
+        known = B[:, :0]
         if self._one_sided:  # outputs at the inputs need no solves of their own
-            inputs = system.layout.orthonormal(B)
-            sizes, outputs = (
-                system.layout.norms(outputs),
-                outputs - combine(inputs, system.layout.inner(inputs, outputs)),
-            )
-            outputs = outputs[:, system.layout.norms(outputs) > NEW * sizes]
-        outputs = system.layout.orthonormal(outputs)
+            known = system.layout.orthonormal(B)
+        outputs = outputs / np.maximum(system.layout.norms(outputs), tuning.TINY)
+        outputs = gram_schmidt(system.layout, known, outputs, tuning.NEW)
         solutions = side_by_side(solutions, self._solved(self._balanced(outputs), adjoint=True))
         basis.is_stiff = system.solver.needs_refinement
         basis.extend(solutions)
@@ -117,35 +104,35 @@ class KrylovSpace:
 
     def move_to(self, omega: float, poles: Array) -> None:
         """Take up a new shift for a frequency, given the poles as far as they are known."""
-        nearest = poles[np.argsort(abs(poles - 1j * omega))[:1]]
-        self._take_up(omega, rings=bool(lightly_damped(nearest).any()))
+        self._take_up(omega, is_near_resonance(omega, poles))
         self.step([omega])
 
-    def _take_up(self, omega: float, rings: bool) -> None:
+    def _take_up(self, omega: float, resonant: bool) -> None:
         """A real shift ω serves damped modes. Resonances need one near jω."""
         pencil = self._system.pencil
         omega = max(omega, self._nearest_to_zero, key=abs)
-        is_tried = any(abs(abs(s.value) - abs(omega)) <= _NEARBY * abs(omega) for s in self.shifts)
+        is_tried = any(
+            abs(abs(s.value) - abs(omega)) <= tuning.NEARBY * abs(omega) for s in self.shifts
+        )
         if self._system.ratio:  # only the undamped matrix is known
-            value, undamped = 1j * abs(omega) * _OFF_ROUND ** (1 + is_tried / np.pi), omega != 0
-        elif is_tried or (rings and not (pencil.degree == 2 and pencil.is_real)):
+            value, undamped = (
+                1j * abs(omega) * tuning.OFF_ROUND ** (1 + is_tried / np.pi),
+                omega != 0,
+            )
+        elif is_tried or (resonant and not (pencil.degree == 2 and pencil.is_real)):
             value, undamped = complex(0, omega), False
         else:
-            value, undamped = (
-                abs(omega) * _OFF_ROUND * (1j if rings else 1 + 0j),
-                rings and omega != 0,
-            )
+            value = abs(omega) * tuning.OFF_ROUND * (1j if resonant else 1 + 0j)
+            undamped = resonant and omega != 0
         log.debug("Projection: factoring for %.3g rad/s", omega)
         self.shifts.append(Shift(value, undamped, self.basis.columns))
-        if len(self.shifts) > 1 and self._is_real(self.shifts[-1]) != self._is_real(
-            self.shifts[-2]
-        ):
+        if len({*map(self._is_real, self.shifts[-2:])}) > 1:
             self._system.solver.release()  # or both kinds of factors would stay in memory
 
     @property
     def _nearest_to_zero(self) -> float:
         """That a shift may be, which rigid-body modes limit."""
-        return NEAR_ZERO * self._system.pencil.rate if self.basis.projected.rigid else 0.0
+        return nearest_to_zero(self._system) if self.basis.projected.rigid else 0.0
 
     def _is_real(self, shift: Shift) -> bool:
         return self._system.is_real and (shift.undamped or shift.value.imag == 0)
@@ -156,6 +143,7 @@ class KrylovSpace:
         return self._system.pencil.is_symmetric and self._is_real(self.shifts[-1])
 
     def _solved(self, X: Array, adjoint: bool = False) -> Array:
+        """With the factors of the present shift."""
         shift, solver = self.shifts[-1], self._system.solver
         if not X.shape[1]:
             return X
@@ -166,9 +154,7 @@ class KrylovSpace:
         except ShiftError as error:
             if not error.singular:
                 raise
-            if shift.value.real or shift.undamped:
-                raise SingularPencil() from None
-            raise PoleOnAxis(shift.value.imag) from None
+            return X[:, :0]  # the shift has hit a pole, so the next step takes another
         return V.conj() if adjoint else V
 
     def step(self, frequencies: Sequence[float]) -> bool:
@@ -181,7 +167,8 @@ class KrylovSpace:
         return Solution.at(self.basis.projected, self._system.pencil.weights(complex(0, omega)), U)
 
     def _step_for(self, solutions: Sequence[Solution], left_only: bool = False) -> bool:
-        basis, real, before = self.basis, self._is_real(self.shifts[-1]), self.basis.columns
+        """Solve for the dominant residuals of these solutions, and add the results."""
+        basis, real = self.basis, self._is_real(self.shifts[-1])
         right = [x.right for x in solutions if not (left_only or all(self._sides))]
         left = [x.left for x in solutions if any(self._sides)]
         sides = {False: right + left} if self._one_sided else {False: right, True: left}
@@ -195,9 +182,7 @@ class KrylovSpace:
         blocks = [
             self._solved(R.block(basis, side), side) for side, R in dominant.items() if R.size
         ]
-        if blocks:
-            basis.extend(side_by_side(*blocks))
-        return basis.columns > before
+        return bool(blocks) and basis.extend(side_by_side(*blocks))
 
     def solve(
         self, wanted: Mapping[float, Array | None], tolerance: float, poles: Array
@@ -232,7 +217,7 @@ class KrylovSpace:
                 responses[worst] = self.solved_directly(worst)
                 continue
             if is_stuck or self.basis.columns - marked_at >= self.window:
-                has_stalled = is_stuck or sizes[worst] > mark / PROGRESS
+                has_stalled = is_stuck or sizes[worst] > mark / tuning.WINDOW_PROGRESS
                 mark, marked_at, is_stuck = sizes[worst], self.basis.columns, False
                 if has_stalled:
                     moved_at = self.basis.columns if system.ratio else -1
@@ -249,7 +234,9 @@ class KrylovSpace:
                 f"The response at {omega:.4g} rad/s could not be confirmed within "
                 f"{self.states:,} states. Choose a band that holds fewer modes."
             )
-        try:
-            return self._system.response(complex(0, omega))
-        except ShiftError as error:
-            raise PoleOnAxis(omega) if error.singular else error from None
+        return self._system.response(complex(0, omega))
+
+
+def is_near_resonance(omega: float, poles: Array) -> bool:
+    """Whether the pole that is nearest to jω is lightly damped."""
+    return bool(lightly_damped(poles[np.argsort(abs(poles - 1j * omega))[:1]]).any())

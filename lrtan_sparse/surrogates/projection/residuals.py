@@ -6,15 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.solvers.polynomial import Weights
-from lrtan_sparse.surrogates.projection.basis import SKETCH, Basis, Projected, Sketch
-
-WIDEST = 2 * SKETCH // 3  # block of residuals; a sketch needs some rows to spare
-
-_MINOR = 1e-2  # a direction this far below the largest can wait for a later step
-_ROUNDING = 16 * np.finfo(float).eps  # of a sparse product and its sketch, against the diagonal's
+from lrtan_sparse.surrogates.projection.sketch import Projected, Sketch, SketchedBasis
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,9 @@ class Residuals:
         sketch = loads - (side.terms @ states).sum(axis=0)
         sizes = la.norm(loads, axis=0)
         summed = np.sqrt((abs(side.magnitudes[..., None] * states) ** 2).sum(axis=(0, 1)))
-        is_left = (la.norm(sketch, axis=0) > _ROUNDING * (sizes + summed)) & (sizes > 0)
+        is_left = (la.norm(sketch, axis=0) > tuning.PRODUCT_ROUNDING * (sizes + summed)) & (
+            sizes > 0
+        )
         scale = 1 / np.where(is_left, sizes, np.inf)
         return cls(amplitudes * scale, states * scale, sketch * scale)
 
@@ -56,12 +54,12 @@ class Residuals:
             np.concatenate([X.real, X.imag], axis=-1) if real else X for X in vars(self).values()
         ]
         _, sizes, Vh = la.svd(arrays[-1], full_matrices=False, lapack_driver="gesvd")
-        count = min(np.count_nonzero(sizes > _MINOR * sizes.max(initial=0)), most)
+        count = min(np.count_nonzero(sizes > tuning.MINOR * sizes.max(initial=0)), most)
         return Residuals(*(X @ (Vh[:count].conj().T / sizes[:count]) for X in arrays))
 
-    def block(self, basis: Basis, adjoint: bool) -> Array:
+    def block(self, basis: SketchedBasis, adjoint: bool) -> Array:
         """The local rows, by products with the large matrices. Collective."""
-        R = combine(basis.loads, self.amplitudes)
+        R = combine(basis.tall_loads, self.amplitudes)
         for k, x in enumerate(self.states):
             R = R - basis.times(k, combine(basis.V, x), adjoint) if x.any() else R
         return R

@@ -5,97 +5,75 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
+from lrtan_sparse.dense import mechanical
 from lrtan_sparse.dense.points import Point, merged
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.projection.estimate import Sweep
-from lrtan_sparse.surrogates.projection.surrogate import FINEST, Projection
-from lrtan_sparse.surrogates.schur import STIFFEST, amid, split
-from lrtan_sparse.surrogates.spectrum import Spectrum
-from lrtan_sparse.surrogates.surrogate import (
-    INTERPOLATION,
-    ExactRows,
-    Snapshot,
-    Unsuitable,
-    h2_norm,
-)
-
-_EIGENPAIR = 1e-4  # a Ritz pair with less of its stiffness left in its residual is a true one
+from lrtan_sparse.errors import GaveUp
+from lrtan_sparse.model import Array
+from lrtan_sparse.splitting.spectrum import Spectrum
+from lrtan_sparse.surrogates.projection.estimate import ProjectedResponse
+from lrtan_sparse.surrogates.projection.surrogate import Projection
+from lrtan_sparse.surrogates.schur import amid
+from lrtan_sparse.surrogates.surrogate import ExactRows, SurrogateModel, h2_norm
 
 
 class StableProjection(Projection):
-    """For a stable second-order model, over all frequencies."""
+    def _finished(self, accuracy: float) -> SurrogateModel | GaveUp:
+        found = self._system.ranks.on_root(lambda: self._stable_part(self._response))
+        if isinstance(found, GaveUp):
+            return found
+        modal, spectrum, dropped, self._feedthrough = found
+        if self._congruent and self._feedthrough.any():
+            return GaveUp("an input or output acts on an unknown without mass")
 
-    stage = "projection"
+        def surrogate() -> SurrogateModel:
+            model = modal.input_normal()
+            norm = float(la.norm(model.C))
+            return self._model(dropped, model=model, modal=modal, norm=norm, spectrum=spectrum)
 
-    def __init__(self, system: PolynomialSystem, congruent: bool = False) -> None:
-        ports = [system.B, system.Ct, *system.derivatives]
-        massless = system.pencil.masses[:, 0] == 0
-        if not system.ranks.all(not any(X[massless].any() for X in ports)):
-            raise Unsuitable("an input or output acts on an unknown without mass")
-        super().__init__(system, None, congruent)
-
-    def tighten(self, accuracy: float) -> Snapshot[StateSpace]:
-        self._grow_to(accuracy)
-        if self._error > max(accuracy, FINEST):
-            raise Unsuitable(f"the projection has not converged at {self._space.states:,} states")
-        system, D = self._system, self._system.D.astype(self._system.B.dtype)
-        modal, spectrum, dropped = system.ranks.on_root(
-            lambda: _stable_part(self._sweep, self._error)
-        )
-        model = system.ranks.on_root(modal.input_normal)
-        return Snapshot(
-            **self._parts(),
-            model=model,
-            modal=modal,
-            norm=h2_norm(model, StateSpace.empty(D)),
-            spectrum=spectrum,
-            kind="projection",
-            error=self._error + dropped,
-            floor=FINEST + dropped,
-        )
+        return self._system.ranks.on_root(surrogate)
 
     def exact_rows(self, points: Sequence[Point]) -> ExactRows | None:
         """A projection interpolates the large model wherever its basis holds the left solution."""
-        space, points = self._space, merged(points)
-        tolerance = INTERPOLATION / np.sqrt(max(self._error, INTERPOLATION))
-        wanted = {self._off_axis(p.value.imag): p.directions for p in points}
+        space = self._space
+        tolerance = tuning.INTERPOLATION / np.sqrt(max(self._error, tuning.INTERPOLATION))
+        wanted = {self._off_axis(p.value.imag): p.directions for p in merged(points)}
         space.solve(wanted, tolerance, self._estimate.poles)
         if space.basis.columns == self._rounds[-1].columns:
             return None
-        larger = self._swept(space.basis.columns)
-        model = self._system.ranks.on_root(
-            lambda: _stable_part(larger, self._error)[0].input_normal()
-        )
-        return ExactRows.of_exact(model, points)
+        larger = self._on(space.basis.columns)
+        found = self._system.ranks.on_root(lambda: self._stable_part(larger))
+        return None if isinstance(found, GaveUp) else ExactRows(found[0])
 
+    def _stable_part(
+        self, response: ProjectedResponse
+    ) -> tuple[StateSpace, Spectrum, float, Array] | GaveUp:
+        """The model, its spectrum, the size of the unstable part that is dropped, and feedthrough.
 
-def _stable_part(sweep: Sweep, error: float) -> tuple[StateSpace, Spectrum, float]:
-    """The model, its spectrum, and the relative size of the unstable part that was dropped.
-
-    Definite matrices stay definite, so their projection is stable. That of others can have unstable
-    poles of its own, which add no more to the response than its `error`. True ones need ADI, which
-    finds them all.
-    """
-    pencil, poles = sweep.pencil, sweep.model.poles
-    if len(poles) < sweep.model.order or abs(poles).max() > STIFFEST * abs(poles).min():
-        raise Unsuitable("the poles span too many decades, or the mass matrix is singular")
-    centre = amid(poles)
-    whole = sweep.descriptor(centre).schur_form()
-    spectrum = Spectrum.around(abs(poles).min(), abs(poles).max(), pencil.mean_rate)
-    if spectrum.on_axis(whole.poles).any():
-        raise Unsuitable("a pole is on the imaginary axis")
-    unstable, stable = split(whole)
-    dropped = 0.0
-    if unstable.order:
-        dropped = h2_norm(stable.leading(0), unstable) / h2_norm(stable.input_normal(), unstable)
-    if dropped > error or any(_is_true(sweep, pole) for pole in unstable.poles):
-        raise Unsuitable("the model is unstable")
-    return stable, spectrum, dropped
-
-
-def _is_true(sweep: Sweep, pole: complex) -> bool:
-    projected, weights = sweep.projected, np.array(sweep.pencil.weights(pole))
-    x = la.svd(np.tensordot(weights, projected.structured.damped_terms, 1))[2][-1].conj()
-    forces = (projected.right.terms @ projected.forces(weights.tolist(), x[:, None], False))[..., 0]
-    return bool(la.norm(forces.sum(axis=0)) < _EIGENPAIR * la.norm(forces))
+        The projection of definite matrices is stable. That of others can have unstable poles of its
+        own, which add no more to the response than its error. True ones need ADI, which finds all.
+        """
+        given, system = response.projected.structured, response.model.system
+        if given.has_modes and not given.indefinite_term():
+            exact = mechanical.with_massless_modes(given, 10 * self._system.precision)
+            system = system if exact is given else response.descriptor(system.centre, exact)
+        else:
+            exact = given
+        poles = system.poles
+        if not len(poles) or abs(poles).max() > tuning.STIFFEST * abs(poles).min():
+            return GaveUp("the poles span too many decades")
+        if (proper := response.descriptor(amid(poles), exact).proper()) is None:
+            return GaveUp("the response grows with frequency")
+        whole = proper[0].schur_form()
+        spectrum = Spectrum.around(abs(poles).min(), abs(poles).max(), self._mean_rate)
+        if why := spectrum.pole_on_axis(whole.poles):
+            return why
+        (unstable, stable), dropped = whole.unstable_and_stable(), 0.0
+        if unstable.order:
+            dropped = h2_norm(stable.leading(0), unstable) / h2_norm(
+                stable.input_normal(), unstable
+            )
+        if dropped > self._error or any(map(response.is_true_pole, unstable.poles)):
+            return GaveUp("the model is unstable")
+        return stable, spectrum, dropped, proper[1]

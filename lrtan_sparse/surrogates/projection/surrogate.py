@@ -1,4 +1,4 @@
-"""The projected surrogate: the basis grows in rounds until its response settles."""
+"""The surrogate by moment matching: a rational Krylov space grows until its response settles."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,112 +7,194 @@ from typing import Any
 
 import numpy as np
 
-from lrtan_sparse.checkpoint import State, Tall
+from lrtan_sparse import tuning
+from lrtan_sparse.checkpoint import State
 from lrtan_sparse.dense.band_model import geometric_middle
+from lrtan_sparse.dense.rigid import rigid_body_response
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
+from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import counted, log
 from lrtan_sparse.record import Residual
-from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.system import PolynomialSystem
-from lrtan_sparse.surrogates.projection import krylov
-from lrtan_sparse.surrogates.projection.estimate import Estimate, Sweep
-from lrtan_sparse.surrogates.projection.krylov import GROWTH, PROGRESS, TARGETS, KrylovSpace, Shift
-from lrtan_sparse.surrogates.projection.rigid import Rigid
-from lrtan_sparse.surrogates.surrogate import (
-    CHECK_MARGIN,
-    Checks,
-    zero_response,
-)
+from lrtan_sparse.splitting.rigid import RigidModes, free_modes
+from lrtan_sparse.splitting.spectrum import Spectrum, remember_steady_state
+from lrtan_sparse.surrogates.projection.estimate import Estimate, ProjectedResponse
+from lrtan_sparse.surrogates.projection.krylov import KrylovSpace, Shift
+from lrtan_sparse.surrogates.surrogate import Checks, Surrogate, SurrogateModel, zero_response
 
-FINEST = 1e-11  # a change below this is mostly the rounding of the dense work
-_FRUITFUL = 4  # with no more columns for each resonance in the band, the space has not stalled
-_NO_DIGIT = 0.1  # a relative error at which nothing of the response is known yet
-_BESIDE_ZERO = 1e-3  # of the slowest pole
-_GOLDEN = (np.sqrt(5) - 1) / 2
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval most evenly
 
 
-class Projection:
-    """What the surrogates for a band and for all frequencies share. Collective throughout."""
+class Projection(Surrogate):
+    """For any regular pencil, in a band. Its subclasses serve all frequencies."""
 
     def __init__(
         self, system: PolynomialSystem, band: tuple[float, float] | None, congruent: bool = False
     ) -> None:
-        """For a `congruent` result, all rigid-body modes are kept, and kept apart."""
-        self._congruent = congruent
-        self._system, self._band, self._space = system, band, KrylovSpace(system)
-        if congruent and isinstance(system.solver, DeflatedSolver):
-            self._space.basis.apart = system.solver.deflation
-        _ = system.pencil.mean_rate  # collective, and rank 0 will ask for it alone
+        """For a `congruent` result, even the rigid-body modes that the ports miss are kept."""
+        self._system, self._band, self._congruent = system, band, congruent
+        self._space, self.stage = KrylovSpace(system), "band" if band else "projection"
+        self._mean_rate = system.pencil.mean_rate  # collective, and rank 0 needs it alone
         self._rounds: list[Residual] = []  # the size and the estimated error after each
-        self._sweep = self._swept(0)  # that of the last round, which only rank 0 evaluates
+        self._response = self._on(0)  # that of the last round, which only rank 0 evaluates
+        self._earlier: ProjectedResponse | None = None  # and that of the round before
         self._estimate: Estimate
-        if saved := system.checkpoint.follow("projection", self._state):
-            self._restore(saved)
+        self._feedthrough: Any = 0.0  # of modes without mass
 
-    def _swept(self, columns: int) -> Sweep:
-        projected = self._space.basis.projected.leading(columns)
-        return Sweep(projected, self._system.pencil, self._band, self._congruent)
-
-    def _grow_to(self, accuracy: float) -> None:
-        space, accuracy = self._space, max(accuracy, FINEST)
-        if not self._rounds:
-            self._start(is_free=False)
-        while self._error > accuracy and self._may_grow:
+    def tighten(self, accuracy: float) -> SurrogateModel | GaveUp:
+        space, system, accuracy = self._space, self._system, max(accuracy, tuning.NEW)
+        if not self._rounds and (why := self._start()):
+            return why
+        while not self._is_rigid and self._error > accuracy and self._may_reach(accuracy):
+            if self._estimate.gave_up:
+                return self._estimate.gave_up
             if not self._is_ahead:  # as true solves leave it, and their columns count as a round
                 self._round()
             self._end_round()
-        self._system.ranks.on_root(lambda: self._sweep.refuse_axis(self._sweep))
+        if self._is_rigid:
+            found = SurrogateModel.without_dynamics(system.typed_D, self._mean_rate, self.stage)
+            return system.ranks.on_root(lambda: self._with_rigid(found))
+        if why := system.ranks.on_root(lambda: self._response.obstacle(self._response)):
+            return why
         log.info(
             "Projection: %s from %s, error of the surrogate about %.1e",
             *(counted(space.basis.columns, "column"), counted(len(space.shifts), "shift")),
             self._error,
         )
+        if not self._band and self._error > accuracy:
+            return GaveUp(f"the projection has not converged at {space.states:,} states")
+        return self._finished(accuracy)
 
-    def _start(self, is_free: bool) -> None:
-        band = self._band
-        self._space.start(geometric_middle(band) if band and band[0] else 0.0, is_free)
-        if self._space.basis.columns == self._space.basis.projected.rigid > 0:
-            raise Rigid("the structure is rigid")
-        self._refuse_zero_response()
+    def _finished(self, accuracy: float) -> SurrogateModel | GaveUp:
+        """The surrogate model of the last round."""
+
+        def surrogate() -> SurrogateModel:
+            model, earlier, obstacle = self._response.model, self._earlier, ""
+            if self._error > accuracy:
+                resonances = np.count_nonzero(lightly_damped(model.poles_inside))
+                obstacle = (
+                    f"The projection was given up at {model.order:,} states with an error of about "
+                    f"{min(self._error, 1):.1e}, so the error figure is only a rough one. It has "
+                    f"found {counted(resonances, 'resonance')} in the band, and a model needs two "
+                    "states for each that matters. Choose a narrower band."
+                )
+            return self._model(
+                model=model,
+                norm=model.norm,
+                spectrum=Spectrum(geometric_middle(model.band), model.band[1]),
+                obstacle=obstacle,
+                earlier=earlier and (earlier.model, self._response.distance(earlier)),
+            )
+
+        return self._system.ranks.on_root(surrogate)
+
+    def _model(self, dropped: float = 0.0, **fields: Any) -> SurrogateModel:
+        """With all that does not depend on the band. `dropped` is an error that is to stay."""
+        D = self._system.typed_D + self._feedthrough
+        common: dict[str, Any] = {"D": D, "unstable": StateSpace.empty(D), "kind": self.stage}
+        errors: dict[str, Any] = {
+            "error": min(self._error, 1.0) + dropped,
+            "floor": tuning.NEW + dropped,
+        }
+        convergence = tuple(entry for entry in self._rounds if np.isfinite(entry.residual))
+        return self._with_rigid(
+            SurrogateModel(**common, **errors, convergence=convergence, **fields)
+        )
+
+    def _with_rigid(self, found: SurrogateModel) -> SurrogateModel:
+        """With the projected matrices, and the rigid-body modes beside the elastic ones."""
+        response, whole = self._response, self._response.projected.structured
+        found = replace(found, structured=found.structured or replace(whole, D=found.D))
+        if response.rigid is None:
+            return found
+        kept = response.rigid_motion[0]
+        return replace(
+            found,
+            on_axis=replace(kept, D=None),
+            D=found.D + (0 if kept.D is None else kept.D),
+            rigid=rigid_body_response(whole, whole.rigid, response.rigid.rate),
+            rigid_poles_left=2 * whole.rigid - response.rigid.states.order,
+        )
+
+    def _on(self, columns: int) -> ProjectedResponse:
+        """The projection on the first columns of the basis."""
+        projected = self._space.basis.projected.leading(columns)
+        return ProjectedResponse.of(projected, self._system.pencil, self._band, self._congruent)
+
+    def _start(self) -> GaveUp | None:
+        """From the checkpoint, or else with the first block."""
+        system, space, (low, high) = self._system, self._space, self._band or (0.0, np.inf)
+        saved = system.checkpoint.recall("projection")
+        saved = saved if saved and len(saved["columns"]) else None
+        # An earlier release may have looked for rigid-body modes only in a band from 0.
+        is_settled = saved and (saved["rigid_modes"] or not low)
+        rigid = RigidModes(system.B[:, :0], 0.0) if is_settled else free_modes(system)
+        if isinstance(rigid, GaveUp):
+            return rigid
+        if saved and not rigid.basis.shape[1]:
+            self._restore(saved)
+        else:
+            self._first_block(rigid, low, high)
+        system.checkpoint.follow("projection", self._state)
+        system.checkpoint.offer()
+        return None
+
+    def _first_block(self, rigid: RigidModes, low: float, high: float) -> None:
+        system, space = self._system, self._space
+        # A structure's factors at 0 are at hand, and they serve a band that starts low.
+        is_low = not low or (system.pencil.degree == 2 and tuning.SHIFT_SPACING * low < high)
+        if not (low or rigid.basis.shape[1]):
+            remember_steady_state(system)
+        space.start(0.0 if is_low else geometric_middle((low, high)), rigid)
+        B, outputs = np.hsplit(space.basis.loads, [system.D.shape[1]])
+        # A response can vanish at one point by chance, but not at a second, arbitrary one.
+        is_blind = space.is_blind or not (B.any() and outputs.any())
+        if is_blind and not system.response(complex(system.pencil.rate / np.e)).any():
+            raise zero_response()
         self._end_round()
 
-    def _parts(self) -> dict[str, Any]:
-        """The fields of a snapshot that do not depend on the band."""
-        D, sweep = self._system.D.astype(self._system.B.dtype), self._sweep
-        parts = {"unstable": StateSpace.empty(D), "convergence": self._convergence(), "D": D}
-        if sweep.projected.rigid:
-            rigid = self._system.ranks.on_root(lambda: sweep.rigid_motion[0])
-            parts |= {"on_axis": replace(rigid, D=None), "D": D if rigid.D is None else D + rigid.D}
-        return parts | {"structured": replace(sweep.projected.structured, D=D)}
+    @property
+    def _is_rigid(self) -> bool:
+        """Whether the ports reach nothing but rigid-body modes."""
+        return self._space.basis.columns == self._space.basis.projected.rigid
 
     @property
     def _error(self) -> float:
         return self._rounds[-1].residual
 
-    @property
-    def _may_grow(self) -> bool:
-        """The second half of the room takes seven eighths of the work, so it has to be earned."""
-        space = self._space
-        if 2 * space.states >= krylov.MOST_STATES and self._error > _NO_DIGIT:
+    def _may_reach(self, accuracy: float) -> bool:
+        """Whether more columns promise to bring the error down so far."""
+        space, system, columns = self._space, self._system, self._space.basis.columns
+        # The second half of the room takes seven eighths of the work, so it has to be earned.
+        if 2 * space.states >= tuning.MOST_PROJECTED and self._error > tuning.COARSE:
             return False
+        # The same damping in every mode hides none, so the error falls as a power of the size.
+        is_endless = system.ratio and not self._band and system.order > tuning.MOST_PROJECTED
+        if is_endless and columns >= tuning.FORECAST_FROM:
+            errors = [entry.residual for entry in self._rounds if 4 * entry.columns <= columns]
+            now = min(entry.residual for entry in self._rounds)
+            quadruplings = 1 + np.log(tuning.MOST_PROJECTED / space.states) / np.log(4)
+            if now * (now / min(errors, default=np.inf)) ** quadruplings > accuracy:
+                return False
         return not space.is_full or self._is_ahead
 
     @property
     def _is_ahead(self) -> bool:
         """Whether the basis has grown by a round's worth since the last one."""
         columns, last = self._space.basis.columns, self._rounds[-1].columns
-        return columns >= GROWTH * last or (self._space.is_full and columns > last)
+        return columns >= tuning.GROWTH * last or (self._space.is_full and columns > last)
 
     def _round(self) -> None:
+        """Grow the basis where the error is thought to lie."""
         space, estimate = self._space, self._estimate
         if self._has_stalled():
             space.move_to(estimate.frequencies(1)[0], estimate.poles)
         for step in count(space.basis.columns):
             if self._is_ahead:
                 break
-            if not space.step(estimate.frequencies(TARGETS, step * _GOLDEN % 1)):
+            if not space.step(estimate.frequencies(tuning.TARGETS, step * _GOLDEN % 1)):
                 # The factors may be blind to what is left, as those at 0 are to a series capacitor.
                 before = space.basis.columns
                 if before < self._system.layout.size:
@@ -123,112 +205,101 @@ class Projection:
     def _has_stalled(self) -> bool:
         """Whether a window's worth of columns has brought neither accuracy nor resonances."""
         space, poles = self._space, self._estimate.poles
-        shift, start = space.shifts[-1], space.basis.columns - space.window
+        start = space.basis.columns - space.window
         earlier = [entry.residual for entry in self._rounds if entry.columns <= start]
-        if start < shift.column or not earlier or self._error < min(earlier[-1], 1) / PROGRESS:
+        if start < space.shifts[-1].column or not earlier:
+            return False
+        if self._error < min(earlier[-1], 1) / tuning.WINDOW_PROGRESS:
             return False
         if self._band is None or self._system.pencil.degree == 1:
             return True
         inside = (self._band[0] <= poles.imag) & (poles.imag <= self._band[1])
-        return _FRUITFUL * np.count_nonzero(inside & lightly_damped(poles)) < space.basis.columns
+        resonances = np.count_nonzero(inside & lightly_damped(poles))
+        return tuning.COLUMNS_PER_RESONANCE * resonances < space.basis.columns
 
     def _end_round(self) -> None:
+        """Estimate the error of the basis as it is now."""
         columns = self._space.basis.columns
-        earlier, self._sweep = self._sweep if self._rounds else None, self._swept(columns)
-        self._estimate = self._system.ranks.on_root(lambda: self._sweep.estimate(earlier))
-        is_whole = columns == self._system.layout.size
+        self._measure(columns, self._response if self._rounds else None)
+        is_whole = self._is_rigid or columns == self._system.layout.size
         self._rounds.append(Residual(columns, 0.0 if is_whole else self._estimate.error))
-        if earlier is None:
+        if self._earlier is None:
             log.debug("Projection: the first block has %s", counted(columns, "column"))
         else:
             log.debug("Projection: %d columns, error about %.1e", columns, self._error)
         self._system.checkpoint.offer()
 
-    def _refuse_zero_response(self) -> None:
-        """A response can vanish at one point by chance, but not at a second, arbitrary one."""
-        system, basis = self._system, self._space.basis
-        B, outputs = np.hsplit(basis.projected.loads, [basis.projected.inputs])
-        is_blind = self._space.is_blind or not (B.any() and outputs.any())
-        if is_blind and not system.response(complex(system.pencil.rate / np.e)).any():
-            raise zero_response()
-
-    def _convergence(self) -> tuple[Residual, ...]:
-        return tuple(entry for entry in self._rounds if np.isfinite(entry.residual))
+    def _measure(self, columns: int, earlier: ProjectedResponse | None) -> None:
+        self._earlier, self._response = earlier, self._on(columns)
+        if not self._is_rigid:
+            self._estimate = self._system.ranks.on_root(lambda: self._response.estimate(earlier))
 
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
-        """The solves enlarge the basis, which shows the snapshot's error everywhere else."""
-        space, ranks = self._space, self._system.ranks
-        tolerance = space.tolerance(max(error * CHECK_MARGIN, FINEST))
-        responses = self._responses(frequencies, tolerance)
-        if space.basis.columns == self._rounds[-1].columns:
-            return Checks(responses)
-        larger = self._swept(space.basis.columns)
-        return ranks.on_root(
-            lambda: Checks(
-                responses, float(np.sqrt(larger.changes(self._sweep).sum())), larger.model
+        """The solves enlarge the basis, which shows the surrogate's error everywhere else."""
+        space, system, response = self._space, self._system, self._response
+        if self._is_rigid:
+            return Checks(dict.fromkeys(frequencies, 0 * system.typed_D))
+        wanted = dict.fromkeys(map(self._off_axis, frequencies))
+        if self._error > tuning.COARSE and not system.ratio:  # such a basis is no help
+            solved = {omega: space.solved_directly(omega) for omega in wanted}
+        else:
+            tolerance = space.tolerance(max(error * tuning.CHECK_MARGIN, tuning.NEW))
+            solved = space.solve(wanted, tolerance, self._estimate.poles)
+        has_grown = space.basis.columns > self._rounds[-1].columns
+        larger = self._on(space.basis.columns) if has_grown else response
+
+        def elastic(omega: float) -> Array:
+            s = np.array([1j * omega])
+            if omega not in solved:  # there the rigid-body line would leave it no digit
+                return larger.model.response(s)[0]
+            return solved[omega] - (
+                response.rigid_motion[0].response(s)[0] if response.rigid else 0
             )
-        )
+
+        def checks() -> Checks:
+            responses = {omega: elastic(omega) - self._feedthrough for omega in frequencies}
+            if not has_grown:
+                return Checks(responses)
+            return Checks(
+                responses, larger.distance(response), larger.model if self._band else None
+            )
+
+        return system.ranks.on_root(checks)
 
     def _off_axis(self, omega: float) -> float:
-        """A frequency that stands in for 0, where that is a pole."""
-        is_free = self._space.basis.projected.rigid
-        return omega or (_BESIDE_ZERO * abs(self._estimate.poles).min() if is_free else 0.0)
-
-    def _responses(self, frequencies: Sequence[float], tolerance: float) -> dict[float, Array]:
-        """Without the rigid-body part."""
-        wanted = dict.fromkeys(map(self._off_axis, frequencies))
-        if self._error > _NO_DIGIT and not self._system.ratio:  # such a basis is no help
-            responses = {omega: self._space.solved_directly(omega) for omega in wanted}
-        else:
-            responses = self._space.solve(wanted, tolerance, self._estimate.poles)
-        if not self._space.basis.projected.rigid:
-            return responses
-
-        def elastic() -> dict[float, Array]:
-            rigid, larger = self._sweep.rigid_motion[0], self._swept(self._space.basis.columns)
-            return {
-                w: responses[w] - rigid.response(np.array([1j * w]))[0]
-                if w
-                else larger.model.response(np.zeros(1, complex))[0]
-                for w in frequencies
-            }
-
-        return self._system.ranks.on_root(elastic)
+        """The frequency itself, or one that stands in for it next to a pole at 0."""
+        least = tuning.BESIDE_ZERO * abs(self._estimate.poles).min(initial=self._mean_rate)
+        return max(omega, least, key=abs) if self._space.basis.projected.rigid else omega
 
     def lifting(self, model: StateSpace) -> Array:
         """The best combinations of the basis, which takes no solve."""
-        basis = self._space.basis
+        basis, response = self._space.basis, self._response
 
         def combinations() -> Array:
-            T, sweep = self._swept(basis.columns).model.lifting(model, basis.columns), self._sweep
-            shapes = sweep.rigid_motion[1] if sweep.rigid else T[:, :0]
-            return np.hstack([np.pad(shapes, [(0, len(T) - len(shapes)), (0, 0)]), T])
+            T = np.zeros((basis.columns, 0))
+            T = self._on(basis.columns).model.lifting(model, basis.columns) if model.order else T
+            modes = response.rigid_motion[1] if response.rigid else T[:, :0]
+            return np.hstack([np.pad(modes, [(0, len(T) - len(modes)), (0, 0)]), T])
 
         return combine(basis.V, self._system.ranks.on_root(combinations))
 
     def _state(self) -> State:
-        space = self._space
+        shifts = self._space.shifts
         return {
-            "basis": Tall(space.basis.V),
-            "is_stiff": space.basis.is_stiff,
-            "rigid_modes": space.basis.projected.rigid,
-            "least_damping": space.basis.projected.least_damping,
-            "shifts": [shift.value for shift in space.shifts],
-            "undamped": [shift.undamped for shift in space.shifts],
-            "first_columns": [shift.column for shift in space.shifts],
+            **self._space.basis.state(),
+            "shifts": [shift.value for shift in shifts],
+            "undamped": [shift.undamped for shift in shifts],
+            "first_columns": [shift.column for shift in shifts],
             "columns": [entry.columns for entry in self._rounds],
             "errors": [entry.residual for entry in self._rounds],
         }
 
     def _restore(self, state: State) -> None:
         space = self._space
+        space.basis.restore(state)
         lists = {key: np.asarray(x).tolist() for key, x in state.items() if key != "basis"}
-        space.basis.is_stiff = state["is_stiff"]
-        space.basis.append(state["basis"].rows)
-        space.basis.mark_rigid(state["rigid_modes"], state["least_damping"])
         space.shifts = list(map(Shift, lists["shifts"], lists["undamped"], lists["first_columns"]))
         self._rounds = list(map(Residual, lists["columns"], lists["errors"]))
         # The bases are nested, so each earlier projection is a leading block of the last.
-        self._sweep = self._swept(self._rounds[-1].columns)
-        earlier = self._swept(self._rounds[-2].columns) if len(self._rounds) > 1 else None
-        self._estimate = self._system.ranks.on_root(lambda: self._sweep.estimate(earlier))
+        *before, last = lists["columns"]
+        self._measure(last, self._on(before[-1]) if before else None)

@@ -1,1 +1,0 @@
-"""Reducing a model with parameters: one basis for the whole box of their ranges."""

@@ -1,0 +1,237 @@
+"""The route of a run, decided once from what the model is and what was asked. It takes no solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrtan_sparse import tuning
+from lrtan_sparse.errors import IN_A_BAND, GaveUp, InputError
+from lrtan_sparse.form import Form
+from lrtan_sparse.parallel.local_model import LocalModel
+from lrtan_sparse.settings import ReductionSettings
+
+ADI, DENSE, KRYLOV = "adi", "dense", "krylov projection"
+DIFFUSION, PARAMETRIC = "diffusion projection", "parametric projection"
+FIRST_ORDER_KRYLOV = "first-order krylov projection"
+INTERPOLATION, GALERKIN = "interpolation", "galerkin"
+NOT_HEAT = "M and K are read as a structure. For heat conduction, give E = M and A = −K."
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What the model is, and what was asked."""
+
+    form: Form
+    settings: ReductionSettings
+    is_diffusion: bool = False  # E and −A are real, symmetric, and look definite
+    is_reciprocal: bool = False  # C is a positive multiple of Bᵀ
+    projection_pays: bool = False  # the cost model favours it over ADI, or a checkpoint holds it
+    has_gramian: bool = False  # a checkpoint holds the work of ADI or a dense factor
+
+    @property
+    def is_undamped(self) -> bool:
+        """A shift stands in for damping."""
+        return self.form.is_undamped and not self.settings.shift
+
+    @property
+    def is_small(self) -> bool:
+        most = tuning.DENSE_FOR_DIFFUSION if self.is_diffusion else tuning.DENSE_OTHERWISE
+        return self.form.states <= most
+
+    @property
+    def may_project(self) -> bool:
+        """Whether a projection may replace the paper's Gramian for diffusion."""
+        is_plain = self.settings.follows_paper or (self.has_gramian and not self.is_small)
+        return self.is_diffusion and not is_plain
+
+    @property
+    def needs_feedthrough(self) -> bool:
+        """Whether algebraic equations must be split off a structure, which takes its states."""
+        return self.form.has_massless_port and not self.form.has_ratio
+
+
+class Row(NamedTuple):
+    """Each surrogate takes over where the one before gives up. The best reductor's model wins."""
+
+    case: str
+    applies: Callable[[Facts], Any]
+    surrogates: tuple[str, ...]
+    reductors: tuple[str, ...] = (INTERPOLATION,)
+
+
+# The first row that applies is the route.
+ROUTES = (
+    Row("parameters", lambda x: x.form.parameters, (PARAMETRIC,), (GALERKIN,)),
+    Row("keep_structure", lambda x: x.settings.keep_structure, (KRYLOV,), (GALERKIN,)),
+    Row("an undamped structure", lambda x: x.is_undamped, (KRYLOV,), (GALERKIN,)),
+    Row("gramian: adi", lambda x: x.settings.gramian == "adi", (ADI,)),
+    Row("gramian: dense", lambda x: x.settings.gramian == "dense", (DENSE,)),
+    Row(
+        "errors in a band",
+        lambda x: x.settings.error_band,
+        (KRYLOV, FIRST_ORDER_KRYLOV),
+        (INTERPOLATION, GALERKIN),
+    ),
+    Row(
+        "a structure",
+        lambda x: x.form.is_structure and not (x.needs_feedthrough or x.has_gramian),
+        (KRYLOV, ADI, DENSE),
+    ),
+    Row(
+        "symmetric diffusion",
+        lambda x: (
+            x.may_project and (x.projection_pays or (x.is_reciprocal and x.settings.tolerance))
+        ),
+        (DIFFUSION, ADI, DENSE),
+    ),
+    Row("any other model", lambda x: True, (ADI, DENSE)),
+)
+
+
+@dataclass(frozen=True)
+class Route:
+    case: str
+    surrogates: tuple[str, ...]
+    reductors: tuple[str, ...]
+    keeps_structure: bool  # the result must be a congruence
+    is_passive: bool  # the interpolation takes the weights that keep symmetric diffusion passive
+    refines: bool
+    seeks_best: bool  # a model that `order` limits is refined too
+    wants_rows: bool  # the interpolation is of the large model, and not just of the surrogate
+
+    def __str__(self) -> str:
+        reductors = " or ".join(self.reductors) + " with passive weights" * self.is_passive
+        more = ["refine"] * (self.refines or self.seeks_best) + ["exact rows"] * self.wants_rows
+        steps = ", then ".join([" or else ".join(self.surrogates), reductors, *more, "checks"])
+        return f"for {self.case}: {steps}"
+
+
+def plan(facts: Facts) -> Route:
+    """Raises InputError for a request that cannot be met."""
+    if reason := _refusal(facts):
+        raise InputError(reason)
+    form, settings = facts.form, facts.settings
+    row = next(row for row in ROUTES if row.applies(facts))
+    names = list(row.surrogates)
+    if DENSE in names and facts.is_small:  # a Schur form is then quickest
+        names.insert(int(names[0] == KRYLOV), names.pop())
+    too_large = {DENSE} if form.states > tuning.DENSE_AS_RESCUE else set()
+    if form.has_ratio and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
+        too_large = {ADI, DENSE, FIRST_ORDER_KRYLOV}
+    needless = set() if form.is_structure else {FIRST_ORDER_KRYLOV}
+    names[1:] = [name for name in names[1:] if name not in too_large | needless]
+    keeps_structure, is_free = INTERPOLATION not in row.reductors, settings.gramian == "auto"
+    is_whole = not (keeps_structure or settings.error_band)  # the Gramian is of all frequencies
+    has_own_points = settings.limits_points or settings.frequencies or settings.follows_paper
+    return Route(
+        case=row.case,
+        surrogates=tuple(names),
+        reductors=row.reductors,
+        keeps_structure=keeps_structure,
+        is_passive=is_whole and is_free and facts.may_project and facts.is_reciprocal,
+        refines=settings.refine,
+        seeks_best=bool(
+            settings.order and settings.norm not in (None, "h2") and not has_own_points
+        ),
+        wants_rows=is_whole and settings.interpolate == "model" and not settings.refine,
+    )
+
+
+def _refusal(facts: Facts) -> str:
+    """Why the settings do not suit the model, with the remedy. Empty if they do."""
+    form, settings, band = facts.form, facts.settings, facts.settings.error_band
+    has_gramian = settings.gramian in ("adi", "dense")
+    if form.parameters:
+        given = {"gramian": has_gramian} | dict(settings)
+        for key in "refine", "shift", "frequencies", *["gramian"] * has_gramian:
+            if given[key]:
+                return f"A model with parameters is reduced by a projection, so leave reduction.{key} out."
+        if form.has_ratio:
+            return (
+                "Damping by 'ratio' or 'loss_factor' does not depend linearly on parameters. "
+                "Give Rayleigh's coefficients or a damping matrix."
+            )
+        if (form.has_massless_port or form.has_accelerations) and not band:
+            return (
+                "With parameters, an output of acceleration or a port on an unknown without mass "
+                f"needs a band. {IN_A_BAND}"
+            )
+    if facts.is_undamped and has_gramian:
+        return (
+            f"A structure without damping has no Gramian, so not gramian '{settings.gramian}'. "
+            f"Leave that key out, or give model.damping. {NOT_HEAT}"
+        )
+    keeps_structure = form.is_structure and (settings.keep_structure or facts.is_undamped)
+    if keeps_structure and form.has_massless_port and not band:
+        return gave_up(facts, GaveUp("an input or output acts on an unknown without mass"))
+    if settings.gramian == "dense" and form.states > tuning.MOST_DENSE:
+        return (
+            f"reduction.gramian: 'dense' serves models of up to {tuning.MOST_DENSE} states, "
+            f"but this one has {form.states}. Choose 'adi' or 'auto'."
+        )
+    needs_matrix = has_gramian or (form.has_accelerations and not band)
+    if form.has_ratio and needs_matrix and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
+        return _needs_all_modes(form)
+    return ""
+
+
+def gave_up(facts: Facts, why: GaveUp) -> str:
+    """What to tell the user where the route's last surrogate has given up."""
+    form, settings = facts.form, facts.settings
+    if why.pole is not None and not (form.is_structure and settings.keep_structure):
+        pole = f"±{abs(why.pole):.6g}j" if why.pole else "0"
+        if settings.shift:
+            pole = f"{settings.shift:g} {pole}".removesuffix(" 0")
+            return f"The model has the pole {pole}, on the line of reduction.shift. Choose another shift."
+        return (
+            f"The model has the pole {pole} on the imaginary axis, and such poles are too many or "
+            "too close together to be split off, as in a model without losses. Add damping, or set "
+            "reduction.shift to a small positive rate, such as 1 over the longest time of "
+            "interest, to reduce it along the line Re s = shift."
+        )
+    if facts.is_undamped:
+        return (
+            "This undamped structure cannot be reduced over all frequencies, since "
+            f"{why.reason}. {IN_A_BAND} {NOT_HEAT}"
+        )
+    if settings.keep_structure:
+        remedy = "Add damping, or set reduction.shift to a small positive rate."
+        remedy = IN_A_BAND if why.pole is None else remedy
+        return f"keep_structure cannot reduce this model, since {why.reason}. {remedy}"
+    if form.has_ratio and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
+        return _needs_all_modes(form)
+    if settings.gramian == "dense":
+        return f"reduction.gramian: {why.reason}, which is too much for 'dense'. Choose 'adi' or 'auto'."
+    return f"The model cannot be reduced over all frequencies, since {why.reason}. {IN_A_BAND}"
+
+
+def _needs_all_modes(form: Form) -> str:
+    return (
+        "With the same damping for every mode, this model's response over all frequencies "
+        f"needs all of its {form.unknowns:,} modes. {IN_A_BAND}"
+    )
+
+
+def idle_keys(facts: Facts) -> list[str]:
+    """The settings of the paper's search that were given, although a box of parameters has none."""
+    given = facts.settings.model_dump(exclude_defaults=True) if facts.form.parameters else {}
+    keys = "selection", "points", "seed", "weighting", "directions", "mu", "rho"
+    return [key for key in (*keys, *["band"] * (not facts.settings.error_band)) if key in given]
+
+
+def prefers_dual(settings: ReductionSettings, local: LocalModel) -> bool:
+    """ADI works on all inputs at once, so its cost follows their number."""
+    (outputs, inputs), is_fixed = local.D.shape, settings.follows_paper or settings.basis
+    is_fixed = is_fixed or bool(local.parameters or settings.error_band)
+    return inputs > tuning.FAR_MORE_INPUTS * outputs and not is_fixed
+
+
+def most_unstable_poles(settings: ReductionSettings, size: int) -> float:
+    """That a reduction can keep. The dense Gramian takes any number, and a band needs none."""
+    if settings.error_band or settings.shift > 0:
+        return np.inf
+    is_small = settings.gramian == "auto" and size <= tuning.DENSE_OTHERWISE
+    may_be_dense = settings.gramian == "dense" or is_small
+    return min(settings.order or np.inf, size if may_be_dense else tuning.MOST_UNSTABLE)

@@ -1,0 +1,144 @@
+"""From a job's model as it was read to the one that is reduced: transformed, and opened."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lrtan_sparse.checkpoint import Checkpoint
+from lrtan_sparse.form import Form, check_form, written_precision
+from lrtan_sparse.parallel.local_model import LocalModel
+from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.plan import most_unstable_poles, prefers_dual
+from lrtan_sparse.progress import channels, counted, log
+from lrtan_sparse.settings import ReductionSettings, SolverSettings
+from lrtan_sparse.solvers.backend import Engine
+from lrtan_sparse.solvers.methods import Counts
+from lrtan_sparse.solvers.sign import check_sign
+from lrtan_sparse.solvers.system import PolynomialSystem, open_as_given, open_system
+from lrtan_sparse.storage.checkpoint import open_checkpoint
+from lrtan_sparse.storage.identity import Source
+from lrtan_sparse.transforms import structures
+from lrtan_sparse.transforms.dirichlet import Dirichlet
+from lrtan_sparse.transforms.dual import Dual
+from lrtan_sparse.transforms.equilibration import Aim, Equilibration
+from lrtan_sparse.transforms.gauge import gauged
+from lrtan_sparse.transforms.partition import Partition
+from lrtan_sparse.transforms.shift import Shift
+from lrtan_sparse.transforms.transform import ResponseTransform, StateTransform
+from lrtan_sparse.transforms.undamped import Undamped
+from lrtan_sparse.transforms.units import Units
+
+
+@dataclass(frozen=True)
+class Request:
+    """`read` hands each rank its rows of the model."""
+
+    read: Callable[[], LocalModel]
+    settings: ReductionSettings
+    solver: SolverSettings
+    ranks: Ranks
+    checkpoint: Path | None = None  # a folder
+    source: Source | None = None  # of a model that is assembled from a mesh
+
+
+class Prepared:
+    """The model after the transforms that take no solve. Collective throughout."""
+
+    def __init__(self, job: Request, engine: Engine) -> None:
+        self.request, self._engine, settings, ranks = job, engine, job.settings, job.ranks
+        self.ranks = ranks
+        self.steps, self.counts, self.notes = list[str](), Counts(), list[str]()
+        given = job.read()
+        needs_modes = given.ratio or given.lacks_damping(ranks) or settings.keep_structure
+        symmetric = given.is_second_order and bool(needs_modes)
+        self.of_states: list[StateTransform] = [
+            Dirichlet(ranks, symmetric),
+            Partition(engine, ranks),
+        ]
+        self._dual, local = prefers_dual(settings, given), self._transformed(given)
+        check_sign(local, ranks, most_unstable_poles(settings, int(ranks.sum(len(given.states)))))
+        self.checkpoint = checkpoint = open_checkpoint(
+            job.checkpoint,
+            ranks,
+            given,
+            local,
+            settings,
+            job.solver,
+            dual=self._dual,
+            source=job.source,
+        )
+        del given  # or a second copy of the rows would stay in memory
+        saved = checkpoint.recall("units") or ({} if checkpoint.resumed else None)
+        self.units = Units.of(local, ranks) if saved is None else Units(**saved)
+        checkpoint.follow("units", partial(asdict, self.units))
+        self.settings, local = self.units.of_settings(settings), self._in_units(local)
+        check_form(local, ranks, settings.keep_structure)
+        self.form = Form.of(local, ranks)
+        self.names = {"input_names": local.input_names, "output_names": local.output_names}
+        aim = Aim(self.settings.error_band, settings.keep_structure or bool(local.parameters))
+        self.of_states.append(Equilibration(engine, ranks, checkpoint, aim))
+        self.local: LocalModel | None = self._applied(self.of_states[-1], local)
+        self.of_response: list[ResponseTransform] = []
+
+    def _applied(self, transform: Any, local: LocalModel) -> LocalModel:
+        """One that changes the model becomes a step of the route."""
+        if (changed := transform.apply(local)) is not local:
+            self.steps.append(type(transform).__name__.lower())
+        return changed
+
+    def _transformed(self, given: LocalModel) -> LocalModel:
+        return self._applied(self.of_states[1], self._applied(self.of_states[0], given))
+
+    def _in_units(self, local: LocalModel) -> LocalModel:
+        """The digits of a structure's entries show only in the user's own."""
+        if local.is_second_order:
+            given = local.row_numbers, self.ranks
+            local = replace(
+                local, precision=max(written_precision(local.square[x], *given) for x in "MK")
+            )
+        return local if self.units == Units() else self._applied(self.units, local)
+
+    def opened(
+        self, first_order: bool, is_gauged: bool
+    ) -> tuple[PolynomialSystem, LocalModel] | None:
+        """The system, as it is or in first-order form. None if a gauge gives it no response."""
+        settings, form, ranks = self.settings, self.form, self.ranks
+        local = self.local or self.of_states[-1].apply(
+            self._in_units(self._transformed(self.request.read()))
+        )
+        # A first-order pencil copies the rows, so they are let go, and read again if need be.
+        self.local = local if form.is_structure or form.parameters else None
+        if is_gauged:
+            if (regular := gauged(local, ranks, self.plain_system)) is None:
+                return None
+            local, self.steps = regular, [*self.steps, "gauge"]
+        as_given = not (first_order and form.is_structure)
+        rewrites_outputs = form.has_accelerations and not (as_given and settings.error_band)
+        if local.ratio and (rewrites_outputs or not as_given):
+            local = structures.with_damping_matrix(local, ranks)
+        if rewrites_outputs:
+            local = structures.without_accelerations(local, self._engine, ranks)
+        is_dual = self._dual and first_order and not settings.keep_structure
+        is_undamped = form.is_undamped and not (settings.shift or form.parameters)
+        self.of_response = [Shift(settings.shift)] * bool(settings.shift)
+        self.of_response += [Dual()] * is_dual + [Undamped()] * is_undamped
+        for transform in self.of_response:
+            local = self._applied(transform, local)
+        self.steps += ["first-order form"] * (not as_given)
+        system = self._system(local, as_given, self.checkpoint)
+        log.info("Model: %s, %s", counted(system.order, "state"), channels(*local.D.shape[::-1]))
+        return system, local
+
+    def plain_system(self, local: LocalModel) -> PolynomialSystem:
+        """That of another model, whose solves count but are not saved."""
+        return self._system(local, True, Checkpoint())
+
+    def _system(
+        self, local: LocalModel, as_given: bool, checkpoint: Checkpoint
+    ) -> PolynomialSystem:
+        given = local, self._engine, self.ranks, self.request.solver.method, checkpoint
+        system = open_as_given(*given) if as_given else open_system(*given)
+        system.solver.counts, system.solver.notes = self.counts, self.notes
+        return system

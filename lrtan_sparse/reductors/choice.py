@@ -1,0 +1,137 @@
+"""Running the greedy loop for each of a route's reductors, and choosing the best result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lrtan_sparse import tuning
+from lrtan_sparse.dense.input_normal import tail_norms
+from lrtan_sparse.dense.passivity import active_frequency
+from lrtan_sparse.errors import GaveUp, no_structure, order_too_low
+from lrtan_sparse.norms.h2 import H2Norm
+from lrtan_sparse.norms.norms import Norms
+from lrtan_sparse.plan import Route
+from lrtan_sparse.reductors.band_interpolant import BandInterpolant
+from lrtan_sparse.reductors.channel_objective import ChannelObjective
+from lrtan_sparse.reductors.fit import Fit, Iterate
+from lrtan_sparse.reductors.galerkin import Galerkin
+from lrtan_sparse.reductors.greedy import greedy
+from lrtan_sparse.reductors.interpolant import Interpolant, PassiveInterpolant
+from lrtan_sparse.reductors.objective import Objective
+from lrtan_sparse.reductors.refinement import ending_with, exchanged, refined
+
+
+def _interpolant(objective: Objective, route: Route) -> Fit:
+    """The paper's, with the Gramian of all frequencies or of the band, or else passive weights."""
+    surrogate = objective.norms.surrogate
+    if route.is_passive and surrogate.modal and objective.settings.tolerance:
+        return PassiveInterpolant.through(objective.scales.apply(surrogate.modal))
+    if surrogate.band:
+        return BandInterpolant.of(objective.surrogate, objective.goal)
+    return Interpolant.through(objective.surrogate)
+
+
+def _galerkin(objective: Objective, route: Route) -> Fit | GaveUp:
+    return Galerkin.of(objective.norms, objective.scales, objective.goal)
+
+
+# For each name in a route, the fit that the greedy loop starts from.
+REDUCTORS: dict[str, Callable[[Objective, Route], Fit | GaveUp]] = {
+    "interpolation": _interpolant,
+    "galerkin": _galerkin,
+}
+
+
+def forecast(norms: Norms) -> float:
+    """About the error that the result will have, from those of balanced truncation."""
+    settings, surrogate = norms.settings, norms.surrogate
+    if not isinstance(norms.h2, H2Norm):  # there is no cheap one, so only a tolerance counts
+        return 1.0 if settings.order else settings.tolerance or 1.0
+    errors = tail_norms(norms.h2.balanced.C) / norms.h2.size
+    order = settings.order and settings.order - surrogate.kept.order
+    error = 0.0 if order is None else errors[min(order, len(errors) - 1)]
+    # Beyond the orders that the surrogate resolves, assume that the decay goes on.
+    resolved = np.count_nonzero(errors > tuning.SURROGATE_MARGIN * surrogate.error) - 1
+    if order and 4 <= resolved < order:
+        rate = (errors[resolved] / errors[resolved // 2]) ** (1 / (resolved - resolved // 2))
+        error = errors[resolved] * rate ** (tuning.SLOWING * (order - resolved))
+    return float(max(error, settings.tolerance or 0))
+
+
+def reduced(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Iterate, ...]:
+    """The models from the lowest order to the final one, leaving `reserved` of the tolerance.
+
+    `size` is the order of the large model. Without a `norm`, the H2 error alone decides whether a
+    run has converged. So where the channels keep it from the tolerance, it gets a run of its own.
+    """
+    iterates, error = _best(route, norms, reserved, size), norms.surrogate.error
+    room = (norms.settings.tolerance or 0) - reserved - error
+    if len(norms.asked) == 1 or room <= 0 or iterates[-1].h2_error <= room:
+        return iterates
+    *before, other = _best(route, replace(norms, asked=("h2",)), reserved, size)
+    return iterates if other.h2_error > iterates[-1].h2_error else (*before, other.measured(norms))
+
+
+def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Iterate, ...]:
+    """A later reductor has to do better, so it stops below an order that has met the goal."""
+    settings, surrogate, best = norms.settings, norms.surrogate, list[Iterate]()
+    room, margin = (
+        (settings.tolerance or 0.0) - reserved,
+        tuning.SURROGATE_MARGIN - bool(surrogate.band),
+    )
+    goal = max(room - margin * norms.amplification * surrogate.error, room / 2, 0.0) or tuning.EXACT
+    if surrogate.band and surrogate.obstacle:  # a closer fit would follow the surrogate's own error
+        goal = max(goal, min(surrogate.error, tuning.FAR_OFF))
+        norms = replace(norms, asked=("h2",)) if surrogate.error > tuning.COARSE else norms
+    most = min(settings.order or size, size) - surrogate.kept.order
+    # Where each new frequency costs a large factorisation, one that is in use is preferred.
+    is_dear = size > tuning.SMALL and surrogate.structured is None and not surrogate.band
+    revisit = tuning.REVISIT if is_dear and route.wants_rows and not settings.follows_paper else 1.0
+    for name in route.reductors:
+        kind = ChannelObjective if norms.channel_norm else Objective
+        objective = kind(norms, goal, most, revisit)
+        if isinstance(start := REDUCTORS[name](objective, route), GaveUp):
+            if not best:
+                raise no_structure(start.reason)
+        elif start.order <= most:
+            found = _run(route, objective, start)
+            best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
+        elif not best:
+            raise order_too_low(most + surrogate.kept.order, start.order + surrogate.kept.order)
+        if best[-1].error <= goal:
+            if settings.frequencies or settings.follows_paper:  # those ask for interpolation
+                break
+            most = best[-1].order - 1
+    return tuple(best)
+
+
+def _run(route: Route, objective: Objective, start: Fit) -> list[Iterate]:
+    """The greedy loop, and whatever improves its last model."""
+    settings, norms, modal = objective.settings, objective.norms, objective.norms.surrogate.modal
+    every, fit = greedy(start, objective)
+    # The paper's γ falls at each step, but no error need do so.
+    is_monotone = type(start) is Interpolant and not norms.channel_norm
+    if is_monotone and every[-1].model.is_stable and not objective.has_stagnated(every):
+        iterates = every
+    else:
+        # A model without states is no answer to an order, however poor the others are.
+        best = min(every[1:] if settings.order and every[1:] else every, key=objective.rank)
+        iterates = every[: 1 + every.index(best)]
+    is_limited = settings.order and iterates[-1].error > objective.goal
+    if isinstance(start, Galerkin) and (is_limited or (settings.refine and route.keeps_structure)):
+        iterates = ending_with(objective, iterates, exchanged(objective, start, fit))
+    if not route.keeps_structure and (settings.refine or (is_limited and route.seeks_best)):
+        return refined(objective, iterates, every, route.is_passive)
+    if (
+        route.is_passive
+        and modal
+        and fit.gamma
+        and active_frequency(iterates[-1].model) is not None
+    ):
+        new = objective.measured(
+            PassiveInterpolant.through(objective.scales.apply(modal), fit.points)
+        )
+        if new.order == iterates[-1].order and new.error <= tuning.HARMLESS * iterates[-1].error:
+            return [*iterates[:-1], new]
+    return iterates

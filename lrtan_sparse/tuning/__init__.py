@@ -1,1 +1,0 @@
-"""The thresholds of the core, each with its reason."""
