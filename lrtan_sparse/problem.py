@@ -12,6 +12,7 @@ from lrtan_sparse.checkpoint import State
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.errors import GaveUp, InputError, singular_pencil
 from lrtan_sparse.model import Array
+from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.parallel.blocks import side_by_side
 from lrtan_sparse.plan import (
     ADI,
@@ -134,8 +135,7 @@ class Problem(ExitStack):
             given = self.model.local, system, self.model.plain_system, self.settings
             return self.enter_context(closing(ParametricProjection(*given)))
         if not isinstance(system, System):
-            kind = Projection if band else StableProjection
-            return kind(system, band, self.settings.keep_structure)
+            return self._projection(system)
         if self._axis is None:
             self._axis, known, self._on_axis = AxisPart.none(system), self._on_axis, []
             for omega in known:
@@ -150,15 +150,25 @@ class Problem(ExitStack):
             NoDynamics(system) if self._axis.is_everything else self._first_order(self._axis.rest)
         )
 
+    def _projection(self, system: PolynomialSystem) -> Surrogate:
+        """On a rational Krylov space."""
+        settings, name = self.settings, self.settings.norms[-1]
+
+        def sizes(model: SurrogateModel, omega: Array, values: Array) -> Array:
+            return Norms.of(model, self.ports, settings).by_channel[name].sizes(omega, values)
+
+        if band := settings.error_band:
+            return Projection(
+                system, band, settings.keep_structure, None if name == "h2" else sizes
+            )
+        if isinstance(system, System):
+            return DissipativeProjection(system)
+        return StableProjection(system, None, settings.keep_structure)
+
     def _first_order(self, system: System) -> Surrogate | GaveUp:
         name, settings = self._left[0], self.settings
         if name in (KRYLOV, FIRST_ORDER_KRYLOV):
-            band = settings.error_band
-            return (
-                Projection(system, band, settings.keep_structure)
-                if band
-                else DissipativeProjection(system)
-            )
+            return self._projection(system)
         dynamics = dynamics_of(system, settings.keeps_steady_state)
         self.model.steps += ["algebraic part"] * (dynamics.projector is not None)
         if name == DENSE:

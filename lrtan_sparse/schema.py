@@ -13,20 +13,19 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 
 _RADIANS_PER_SECOND = {"rad/s": 1.0, "rpm": math.tau / 60} | {
     f"{prefix}Hz": math.tau * 1e3**power
     for power, prefix in enumerate(("m", "", "k", "M", "G", "T"), -1)
 }
-# What a message may hold: problems, and the characters of a value, of a key's place and of a text.
-_MOST_PROBLEMS, _LONGEST_VALUE, _LONGEST_PLACE, _LONGEST_TEXT = 5, 80, 120, 400
 
 _OUTLINE = reprlib.Repr()
 _OUTLINE.maxlevel = 3
 
 
-def shortened(text: str, longest: int = _LONGEST_TEXT) -> str:
+def shortened(text: str, longest: int = tuning.LONGEST_TEXT) -> str:
     """The text as one line for a message, and without its middle if it is too long."""
     if len(text) > longest:
         text = f"{text[: longest // 2]} ... {text[-longest // 2 :]}"
@@ -35,7 +34,7 @@ def shortened(text: str, longest: int = _LONGEST_TEXT) -> str:
 
 def quoted(value: object) -> str:
     """Any value for a message, however large it is."""
-    return shortened(_OUTLINE.repr(value), _LONGEST_VALUE)
+    return shortened(_OUTLINE.repr(value), tuning.LONGEST_VALUE)
 
 
 def _as_number(value: Any) -> Any:
@@ -100,12 +99,13 @@ ConfigPath = Annotated[
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest of the known names, or else lists them all."""
     known = list(known)
-    if near := _nearest(name, known, 0.6):
+    if near := _nearest(name, known, tuning.LIKE_A_NAME):
         return f"Did you mean '{near}'?"
     return f"The choices are: {', '.join(known)}."
 
 
 def _nearest(name: str, known: Iterable[str], likeness: float) -> str | None:
+    """The known name that is most like this one, if any is that much like it."""
     by_lower = {option.lower(): option for option in known}
     near = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
     return by_lower[near[0]] if near else None
@@ -120,7 +120,7 @@ class _UnknownKey(ValueError):
 
     def explained(self, place: str, homes: Mapping[str, str]) -> str:
         """The message, with the section where the key belongs if that is another one."""
-        here, anywhere = _nearest(self.key, self.known, 0.8), _nearest(self.key, homes, 0.8)
+        here, anywhere = (_nearest(self.key, x, tuning.LIKE_A_KEY) for x in (self.known, homes))
         if anywhere is None or anywhere in self.known or (here and anywhere != self.key):
             return f"unknown key '{self.key}'. {suggestion(self.key, self.known)}"
         home = f"under '{homes[anywhere]}'" if homes[anywhere] else "at the top level"
@@ -155,7 +155,7 @@ class Section(pydantic.BaseModel):
             if key not in cls.model_fields and data[key] is None and re.match(r"\d", str(key)):
                 raise ValueError(f"'{key}' stands alone, as if after a decimal comma. Use a point")
             if key not in cls.model_fields:
-                raise _UnknownKey(shortened(str(key), _LONGEST_VALUE), cls.model_fields)
+                raise _UnknownKey(shortened(str(key), tuning.LONGEST_VALUE), cls.model_fields)
         return data
 
     @classmethod
@@ -165,9 +165,9 @@ class Section(pydantic.BaseModel):
             return cls.model_validate(data, context={"folder": folder})
         except pydantic.ValidationError as error:
             found = error.errors(include_url=False)
-            problems = [_describe(problem, cls.homes) for problem in found[:_MOST_PROBLEMS]]
-            if len(found) > _MOST_PROBLEMS:
-                problems.append(f"and {len(found) - _MOST_PROBLEMS:,} more")
+            problems = [_describe(problem, cls.homes) for problem in found[: tuning.MOST_PROBLEMS]]
+            if len(found) > tuning.MOST_PROBLEMS:
+                problems.append(f"and {len(found) - tuning.MOST_PROBLEMS:,} more")
             raise InputError("; ".join(problems)) from None
 
 
@@ -194,4 +194,4 @@ def _describe(problem: Mapping[str, Any], homes: Mapping[str, str]) -> str:
         case _:
             wanted = problem["msg"].removeprefix("Input ")
             text = f"{wanted[0].lower()}{wanted[1:]}, but found {found}"
-    return f"{shortened(place, _LONGEST_PLACE)}: " * bool(place) + shortened(text)
+    return f"{shortened(place, tuning.LONGEST_PLACE)}: " * bool(place) + shortened(text)

@@ -100,7 +100,8 @@ SUPERNODAL_FROM = 120  # CHOLMOD is faster without BLAS on smaller fronts, above
 BLOCK_PRODUCT_FROM = 4  # PETSc multiplies so many columns in one pass over a matrix
 SHARE_OF_MEMORY = 0.6  # that one factorisation may take, which leaves room for the basis
 FILL_UNDERESTIMATE = 8  # the most that factors exceed their predicted size, on irregular meshes
-MOST_WORKSPACE = 1_000_000  # percent above MUMPS's estimate, beyond which no more will help
+LEAST_WORKSPACE, MOST_WORKSPACE = 20, 1_000_000  # percent above MUMPS's estimate worth trying
+WORKSPACE_GROWTH = 3  # each attempt costs a factorisation, so there should be few
 ROWS_PER_RANK = 25_000  # with fewer, a rank spends more time on messages than on arithmetic
 LEAST_RANKS = 2  # in a group, so that no rank holds a whole tall block
 POOR_PARTITION = 3  # times the coupling between cubes of a mesh, from which renumbering pays
@@ -150,6 +151,12 @@ PASSIVITY_ROUNDING = 1e-9  # of the gain: an eigenvalue of R + R* no more negati
 PASSIVITY_PER_DECADE = 8  # first samples. They only save time, as the pencil misses no frequency
 BEYOND_POLES = 1e3  # how far those samples reach past the poles, where the response is flat
 PAST_UNSTABLE = 10  # times the real part that rounding gave a pole, by which that test is shifted
+STEP_DECIMALS = 11  # time steps that agree so far differ by rounding, and share an exponential
+KEPT_EXPONENTIALS = 64  # bounds their memory where all steps differ
+
+# Messages about settings, which must stay readable whatever the input
+MOST_PROBLEMS, LONGEST_VALUE, LONGEST_PLACE, LONGEST_TEXT = 5, 80, 120, 400
+LIKE_A_NAME, LIKE_A_KEY = 0.6, 0.8  # for a suggestion: difflib's default, and more across sections
 CACHE = 2**18  # entries that are evaluated at once, so that they stay in the cache
 PANEL = 16  # rows of a back substitution that one matrix product brings up to date
 SINKHORN_SWEEPS = 50  # the scales of the ports are rounded to powers of 2, so these are plenty

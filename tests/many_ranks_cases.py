@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from lrtan_sparse import Model, SolverError, reduce
+from lrtan_sparse import Model, SolverError, reduce, tuning
 from lrtan_sparse.parallel.distribute import local_model_of
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
@@ -12,7 +12,6 @@ from lrtan_sparse.solvers.engines import choose_engine
 from lrtan_sparse.solvers.probe import partitioners
 from lrtan_sparse.solvers.shifted import ShiftedSolver
 from lrtan_sparse.transforms import partition
-from lrtan_sparse import tuning
 from tests.models import heat, response
 from tests.recording import record
 
@@ -42,7 +41,7 @@ def partition_cases(world):
         with engine.configured():
             return partition.Partition(engine, ranks).apply(local_model_of(model, ranks))
 
-    with patch.object(partition, "SMALL", 0):
+    with patch.object(tuning, "SMALL", 0):
         yield "ordered", divided(plate())
         yield "shuffled", divided(shuffled(plate()))
         yield "kept", divided(shuffled(plate()), lrtan_mat_partitioning_type="current")

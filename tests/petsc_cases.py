@@ -6,14 +6,13 @@ from unittest import mock
 import numpy as np
 import scipy.sparse as sp
 
-from lrtan_sparse import reduce
+from lrtan_sparse import reduce, tuning
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.parallel.blocks import Layout, own_rows
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
 from lrtan_sparse.solvers.backend import Structure
 from lrtan_sparse.solvers.engines import choose_engine
-from lrtan_sparse import tuning
 from tests.models import heat, normal
 from tests.recording import record
 

@@ -2,9 +2,8 @@
 
 from unittest.mock import patch
 
-from lrtan_sparse import Model, reduce
+from lrtan_sparse import Model, reduce, tuning
 from lrtan_sparse.solvers import strategy
-from lrtan_sparse.transforms import partition
 from tests.many_ranks_cases import plate, shuffled
 from tests.models import heat, response
 from tests.recording import record
@@ -37,10 +36,10 @@ def outcome(name, **settings):
 
 
 def cases(world):
-    with patch.object(partition, "SMALL", 0):
+    with patch.object(tuning, "SMALL", 0):
         yield from ((name, outcome(name)) for name in CASES if name != "shared columns")
     with (
-        patch.object(strategy, "SMALL", 0),
+        patch.object(tuning, "SMALL", 0),
         patch.object(strategy, "_direct_over_iterative", lambda *given: 0.1 if given[-1] else 0.5),
     ):
         yield "shared columns", outcome("shared columns")

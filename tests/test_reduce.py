@@ -6,7 +6,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import InputError, Model, method, reduce
+from lrtan_sparse import InputError, Model, reduce, tuning
 from lrtan_sparse.surrogates.adi.iteration import Iteration
 from tests.judge import exact_response
 from tests.models import (
@@ -41,7 +41,7 @@ def test_a_tolerance_is_met_at_the_first_order_that_meets_it(name, tolerance, in
 
 
 def test_exact_solves_interpolate_the_model_even_when_adi_is_loose(monkeypatch, engine):
-    monkeypatch.setattr(method, "AIM_IF_SMALL", method.AIM)
+    monkeypatch.setattr(tuning, "AIM_IF_SMALL", tuning.AIM)
     model = MODELS["diffusion"]
     exact, loose = (
         reduce(model, tolerance=1e-2, norm="h2", gramian="adi", interpolate=what, engine=engine)

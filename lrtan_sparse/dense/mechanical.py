@@ -42,19 +42,17 @@ def in_modes(structure: Structured) -> Structured:
     return replace(new, terms=terms, least_damping=tuning.ROUNDING * la.norm(damping[:k, :k]))
 
 
-def with_massless_modes(structure: Structured, precision: float) -> Structured:
-    """Where modes have no more mass than its rounding, the structure in modes, with those at 0."""
-    (omega, shapes), (M, damping, _) = structure.modes, structure.terms
-    masses, losses = (np.einsum("ij,ij->j", shapes, X @ shapes) for X in (M, damping))
-    rounding = precision * la.norm(shapes, axis=0) ** 2
-    if not (is_massless := masses <= rounding * la.norm(M)).any():
+def with_massless_modes(structure: Structured) -> Structured:
+    """Where some modes have no mass, the structure in its modes, with theirs exactly 0."""
+    if not (is_massless := structure.massless).any():
         return structure
-    k, scale = structure.rigid, np.where(is_massless, omega, 1.0)
-    modal = in_modes(with_free_modes_first(structure)[0] if k else structure)
-    modal = modal.congruent(np.diag(1 / scale))
+    (omega, shapes), given = structure.modes, structure.terms[1]
+    losses = np.einsum("ij,ij->j", shapes, given @ shapes) / la.norm(shapes, axis=0) ** 2
+    is_static = is_massless & (losses <= 10 * structure.precision * la.norm(given))
+    modal = in_modes(with_free_modes_first(structure)[0])
+    modal = modal.congruent(np.diag(1 / np.where(is_massless, omega, 1.0)))
     M, damping, K = modal.terms
     damping = damping + np.diag(2 * structure.ratio * omega * ~is_massless)
-    is_static = is_massless & (losses <= rounding * la.norm(structure.terms[1]))
     damping[is_static] = damping[:, is_static] = 0
     return replace(modal, terms=np.array([M * ~is_massless, damping, K]), ratio=0.0)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 
@@ -15,7 +16,7 @@ def trajectory(A: Array, B: Array, t: Array, u: Array, start: Array) -> Array:
     n, q = B.shape
     size = abs(B).max(initial=0.0) or 1.0
 
-    @lru_cache(maxsize=64)
+    @lru_cache(maxsize=tuning.KEPT_EXPONENTIALS)
     def propagator(step: float) -> Array:
         # The input and its rise over the step are further states.
         M = np.zeros((n + 2 * q,) * 2, np.result_type(A, B))
@@ -25,8 +26,8 @@ def trajectory(A: Array, B: Array, t: Array, u: Array, start: Array) -> Array:
     x = np.empty((len(t), n), np.result_type(A, B, u, start))
     x[0] = start
     for k, step in enumerate(np.diff(t)):
-        # Equal steps differ by the rounding of the times, and should share one exponential.
-        x[k + 1] = propagator(float(f"{step:.11e}")) @ np.concatenate([x[k], u[k], u[k + 1] - u[k]])
+        rounded = float(f"{step:.{tuning.STEP_DECIMALS}e}")
+        x[k + 1] = propagator(rounded) @ np.concatenate([x[k], u[k], u[k + 1] - u[k]])
     return x
 
 

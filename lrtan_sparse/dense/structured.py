@@ -27,6 +27,7 @@ class Structured:
     decoupled: bool = False  # whether no damping force couples those modes to the elastic ones
     algebraic: int = 0  # so many first unknowns have zero rows and columns in E
     D: Array | None = None
+    precision: float = tuning.ROUNDING  # of the large matrices' entries
 
     @property
     def degree(self) -> int:
@@ -93,10 +94,18 @@ class Structured:
         return np.r_[np.zeros(k), np.sqrt(abs(found[0]))], np.hstack([rigid, rest @ found[1]])
 
     @cached_property
+    def massless(self) -> Array:
+        """Which of the modes have no more mass than the rounding of M."""
+        M, shapes = self.terms[0], self.modes[1]
+        masses = np.einsum("ij,ij->j", shapes.conj(), M @ shapes).real
+        return masses <= 10 * self.precision * la.norm(M) * la.norm(shapes, axis=0) ** 2
+
+    @cached_property
     def damping_rates(self) -> Array:
-        """M⁻¹ times the damping matrix of `ratio`."""
+        """M⁻¹ times the damping matrix of `ratio`, which leaves modes without mass undamped."""
         omega, shapes = self.modes
-        return la.solve(shapes.T, (shapes * (2 * self.ratio * omega)).T).T
+        shapes = shapes / la.norm(shapes, axis=0)
+        return np.linalg.solve(shapes.T, (shapes * (2 * self.ratio * omega * ~self.massless)).T).T
 
     @cached_property
     def damped_terms(self) -> Array:

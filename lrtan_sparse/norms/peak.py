@@ -108,13 +108,9 @@ class PeakNorm(Norm):
     @cached_property
     def amplification(self) -> float:
         """As the surrogate shows it. Else its error is taken to be alike in neighbouring channels."""
-        surrogate, (omega, values, sizes) = self.channels.surrogate, self.grid
+        surrogate, sizes = self.channels.surrogate, self.grid[2]
         if surrogate.amplification:
             return surrogate.amplification
-        if (earlier := surrogate.earlier) and earlier[1] > tuning.NEW:
-            return max(
-                1.0, (abs(earlier[0].response(1j * omega) - values) / sizes).max() / earlier[1]
-            )
         sizes = np.minimum(sizes, self.channels.peaks) * self.channels.scales.factors
         rows, columns = (sizes.max(axis=axis, keepdims=True) for axis in (2, 1))
         ratio = (np.minimum(rows, columns) / sizes).max()

@@ -47,6 +47,7 @@ def scattered_from_root(load: Callable[[], Model], ranks: Ranks) -> LocalModel:
 
 
 def _law_of(model: Model) -> DampingLaw | None:
+    """The model's damping, if it is given by numbers."""
     return model.damping if isinstance(model.damping, DampingLaw) else None
 
 

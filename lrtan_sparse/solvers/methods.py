@@ -187,6 +187,7 @@ class Iterative:
         return V
 
     def _prepare(self, weights: Weights, transposed: bool) -> None:
+        """Set the Krylov method up for this matrix, unless it is already."""
         K = ShiftedMatrix(self._pencil, weights[0], transposed and not self._pencil.is_symmetric)
         if self._matrix != K:
             self._counts.hierarchies += self._krylov.prepare(K)

@@ -132,6 +132,7 @@ class ShiftedMatrix:
 
     @property
     def rate(self) -> float:
+        """The real shift that stands in for s in the preconditioner."""
         return abs(self.shift.real) + abs(self.shift.imag)
 
     @property

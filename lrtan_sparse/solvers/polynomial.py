@@ -19,7 +19,7 @@ Weights = tuple[complex, ...]
 
 
 class Polynomial:
-    """Sums of sparse terms, the highest power of s first. Collective throughout.
+    """Sparse terms, the highest power of s first, and their sums. Every method is collective.
 
     With `dual` it stands for the transposed terms, at no cost.
     """
@@ -36,6 +36,8 @@ class Polynomial:
         self.symmetric_terms = [self._is_symmetric(k) for k in range(len(terms))]
         self.is_symmetric = all(self.symmetric_terms)
         self.solves_symmetric = self.is_symmetric  # whether the matrices that get factored are
+        # For each side, the columns that this rank's rows touch, and each entry's place there.
+        self._touched: dict[bool, tuple[Array, list[Array]]] = {}
 
     def weights(self, s: complex) -> Weights:
         """The factors of the terms that give the polynomial's value at s."""
@@ -102,25 +104,19 @@ class Polynomial:
 
     def extended_product(self, weights: Weights, X: Array, transposed: bool = False) -> Array:
         """A combination times X in long doubles, for products in which most digits cancel."""
-        terms = self._transposed_terms if self.stored_side(transposed) else self.terms
-        needed, columns = self._own_columns[self.stored_side(transposed)]
+        side = self.stored_side(transposed)
+        terms = self._transposed_terms if side else self.terms
+        if side not in self._touched:
+            needed = np.unique(np.concatenate([np.unique(M.indices) for M in terms]))
+            columns = [needed.searchsorted(M.indices).astype(M.indices.dtype) for M in terms]
+            self._touched[side] = needed, columns
+        needed, columns = self._touched[side]
         X, product = _extended(looked_up(self.layout, X, needed)), np.zeros(1)
         for weight, M, indices in zip(weights, terms, columns, strict=True):
             if weight:
                 rows = sp.csr_array((_extended(M.data), indices, M.indptr), (M.shape[0], len(X)))
                 product = product + weight * (rows @ X)
         return product
-
-    @cached_property
-    def _own_columns(self) -> dict[bool, tuple[Array, list[Array]]]:
-        """For each side, the columns that this rank's rows touch, and each entry's place there."""
-        sides = {False: self.terms} | ({} if self.is_symmetric else {True: self._transposed_terms})
-        found = {}
-        for side, terms in sides.items():
-            needed = np.unique(np.concatenate([np.unique(M.indices) for M in terms]))
-            places = [needed.searchsorted(M.indices).astype(M.indices.dtype) for M in terms]
-            found[side] = needed, places
-        return found
 
     @cached_property
     def _transposed_terms(self) -> list[Any]:
@@ -145,6 +141,7 @@ class Polynomial:
         return [self.absolute(self.only(k), ones, not self.dual)[:, 0] for k in terms]
 
     def _is_symmetric(self, k: int) -> bool:
+        """Whether the k-th term and its transpose give the same product with a random vector."""
         x = self.layout.random(1)
         gap = abs(self._matrices[k].times(x) - self._matrices[k].times(x, True))[:, 0]
         return self.layout.ranks.all((gap <= tuning.ROUNDING * self._row_sums[k]).all())

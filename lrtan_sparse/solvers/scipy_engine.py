@@ -49,7 +49,7 @@ class SuperLu:
                 out_of_memory=True,
             )
         # SciPy has SuperLU pivot by the entries as they are, so the equations get one size here.
-        self._scale = np.ldexp(1.0, -np.frexp(row_sums(K))[1].clip(-1000))[:, None]
+        self._scale = np.ldexp(1.0, -np.frexp(row_sums(K))[1].clip(np.finfo(float).minexp))[:, None]
         K = sp.csc_array(K.multiply(self._scale))
         self._lu, failure = _lu(K)
         if self._lu is None:

@@ -121,7 +121,7 @@ class ShiftedSolver:
         return V
 
     def _strengthen(self, is_real: bool) -> bool:
-        """Turn to the dearer set-up of multigrid, if that is still to be tried."""
+        """Turn to the dearer set-up of multigrid. Returns whether that was still untried."""
         if not self.choices[is_real].iterative or self.choices[is_real].is_hard:
             return False
         log.info("Multigrid is slow, so it gets a stronger set-up")
@@ -189,6 +189,7 @@ class ShiftedSolver:
         return self.pencil.is_real and shift.imag == 0
 
     def _place(self, is_real: bool) -> bool | None:
+        """The key of the solver for real or for complex matrices."""
         return None if self.choices[is_real].iterative else is_real
 
     def _method(self, is_real: bool) -> Method:

@@ -54,7 +54,7 @@ def poles_of_wrong_sign(local: LocalModel, layout: Layout) -> int:
     # With its equations in another order than its unknowns, a diagonal means nothing.
     if 2 * others > layout.size or not _is_mostly_symmetric(mass, layout):
         return 0
-    count = max(0, int(apart - constraints + 1e-9))
+    count = max(0, int(apart * (1 + tuning.ROUNDING) - constraints))
     return count if _is_mostly_symmetric(stiffness, layout) else min(count, 1)
 
 

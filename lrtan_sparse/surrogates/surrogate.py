@@ -39,7 +39,6 @@ class SurrogateModel:
     floor: float = tuning.ROUNDING  # the least error that rounding allows
     obstacle: str = ""  # why the accuracy that was asked for is out of reach, as a sentence
     amplification: float = 0.0  # its error in the norm of single channels over `error`, if known
-    earlier: tuple[BandModel, float] | None = None  # or a coarser model with its distance from it
     convergence: tuple[Residual, ...] = ()
     modal: StateSpace | None = None  # `model` in a form with independent eigenvectors, if known
     structured: Structured | None = None  # `model` in the large one's terms, if it is projected

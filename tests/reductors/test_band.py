@@ -3,12 +3,11 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import InputError, Model, reduce
+from lrtan_sparse import InputError, Model, reduce, tuning
 from lrtan_sparse.dense.band_model import BandModel
 from lrtan_sparse.dense.descriptor import Descriptor
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.norms.band import BandH2Norm
-from lrtan_sparse.surrogates.projection import krylov
+from lrtan_sparse.norms.h2 import BandH2Norm
 from tests.models import changed, heat, random_model, response
 from tests.structures import chain, circuit, direct_response, stokes
 
@@ -87,7 +86,7 @@ def test_poles_on_the_axis_are_kept_within_the_band_and_need_not_be_outside():
 
 
 def test_a_projection_that_reaches_its_limit_is_never_called_converged(monkeypatch):
-    monkeypatch.setattr(krylov, "MOST_STATES", 20)
+    monkeypatch.setattr(tuning, "MOST_PROJECTED", 20)
     with pytest.warns(UserWarning, match=r"given up at \d+ states"):
         assert not reduce(LIGHT, 10, gramian="band", band=(2, 100)).converged
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg as la
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import Model, SolverError, reduce
+from lrtan_sparse import Model, SolverError, reduce, tuning
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
 from lrtan_sparse.solvers import strategy
@@ -123,7 +123,7 @@ def test_without_memory_to_fall_back_the_failure_names_its_shift(engine, monkeyp
 
 
 def test_auto_leaves_multigrid_when_it_converges_slowly(engine, monkeypatch):
-    monkeypatch.setattr(strategy, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
     monkeypatch.setattr(strategy, "_direct_over_iterative", lambda *_: 1.01)
     # Multigrid for diffusion does poorly on a plate, whose operator is the square of diffusion's.
     model = heat(40, 2)

@@ -3,12 +3,12 @@ import pytest
 import scipy.linalg as la
 from numpy.testing import assert_allclose
 
+from lrtan_sparse import tuning
 from lrtan_sparse.api import reduce
+from lrtan_sparse.splitting.spectrum import estimate_spectrum
 from lrtan_sparse.surrogates.adi import iteration
-from lrtan_sparse.surrogates.adi import surrogate as lowrank
 from lrtan_sparse.surrogates.adi.step import adi_step, surrogate_of
 from lrtan_sparse.surrogates.adi.surrogate import AdiSurrogate
-from lrtan_sparse.surrogates.spectrum import estimate_spectrum
 from lrtan_sparse.transforms.algebraic import Dynamics
 from tests.models import (
     changed,
@@ -106,7 +106,7 @@ def test_a_tiny_input_with_a_large_effect_is_not_overlooked():
 
 
 def test_a_factor_that_runs_out_of_steps_is_never_called_converged(monkeypatch):
-    monkeypatch.setattr(lowrank, "MOST_COLUMNS", 40)
+    monkeypatch.setattr(tuning, "MOST_DENSE", 40)
     with pytest.warns(UserWarning, match="ADI did not converge"):
         rom = reduce(oscillators(40), order=10, gramian="adi")
     assert not rom.converged

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import reduce
-from lrtan_sparse.solvers import strategy, system
+from lrtan_sparse import reduce, tuning
+from lrtan_sparse.solvers import strategy
 from tests.models import changed, heat, heat_poles, interpolation_misfit, response, true_error
 
 MODELS = {
@@ -17,8 +17,7 @@ MODELS = {
 
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
-    for module in strategy, system:
-        monkeypatch.setattr(module, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -56,7 +55,7 @@ def test_factors_for_adi_and_multigrid_for_the_rest(refine, engine, monkeypatch)
 def test_large_models_go_back_to_frequencies_in_use(monkeypatch):
     model = heat(14, 2, p=5, q=5)
     large = reduce(model, 30, gramian="adi", method="direct")
-    monkeypatch.setattr(system, "SMALL", 10_000)
+    monkeypatch.setattr(tuning, "SMALL", 10_000)
     small = reduce(model, 30, gramian="adi", method="direct")
     assert len(large.points) <= len(small.points) / 2
     assert large.relative_h2_error <= 2.5 * small.relative_h2_error

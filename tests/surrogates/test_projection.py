@@ -1,5 +1,7 @@
 """The projected surrogate, on structures of every kind, against dense computations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -8,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import Model, reduce
-from lrtan_sparse.surrogates.projection import estimate, krylov
+from lrtan_sparse import Model, reduce, tuning
+from lrtan_sparse.surrogates.projection import estimate
 from tests.models import heat, normal, true_error
 from tests.reductors.test_band import errors
 from tests.structures import Beam, chain, massless
@@ -74,11 +76,11 @@ def test_the_figure_is_true_for_random_dampers_and_ports(seed):
 
 
 def test_the_checks_catch_a_projection_that_thinks_too_well_of_itself(monkeypatch):
-    def boastful(self, earlier, honest=estimate.Sweep.estimate):
-        found = honest(self, earlier)
-        return estimate.Estimate(1e-4 * found.error, found.omega, found.mass, found.poles)
+    def boastful(self, earlier, sizes, honest=estimate.ProjectedResponse.estimate):
+        found = honest(self, earlier, sizes)
+        return replace(found, error=1e-4 * found.error, channel_error=1e-4 * found.channel_error)
 
-    monkeypatch.setattr(estimate.Sweep, "estimate", boastful)
+    monkeypatch.setattr(estimate.ProjectedResponse, "estimate", boastful)
     rom = reduce(model := membrane(), tolerance=1e-3, gramian="band", band=BAND)
     assert errors(model, rom, BAND)[0] <= 1.1 * rom.relative_h2_error <= 1.1e-3
 
@@ -106,7 +108,7 @@ def test_the_gramian_takes_over_where_a_projection_cannot_serve(model):
 
 
 def test_the_gramian_takes_over_from_a_projection_that_reaches_its_limit(monkeypatch):
-    monkeypatch.setattr(krylov, "MOST_STATES", 10)
+    monkeypatch.setattr(tuning, "MOST_PROJECTED", 10)
     rom = reduce(chain(), tolerance=1e-4)
     assert rom.gramian != "projection"
     assert true_error(chain(), rom) <= 1e-4

@@ -3,8 +3,8 @@ import pytest
 import scipy.special
 from numpy.testing import assert_allclose
 
+from lrtan_sparse.splitting.spectrum import Spectrum
 from lrtan_sparse.surrogates.adi.shifts import RationalFunction, wachspress
-from lrtan_sparse.surrogates.spectrum import Spectrum
 
 
 def largest_factor(spectrum, shifts):

@@ -62,11 +62,11 @@ DENSE = {"gramian": "dense", "engine": "scipy"}
 def overdamped(beam, monkeypatch):
     """A surrogate that is built from a beam with 0.1% more damping than the checks see."""
 
-    def parts(whole, rate, original=dense._parts):
+    def parts(whole, rate, original=dense._factored):
         shift = 1e-3 * beam.poles[0].real * np.eye(whole.order)
         return original(type(whole)(whole.A + shift, whole.B, whole.C, True), rate)
 
-    monkeypatch.setattr(dense, "_parts", parts)
+    monkeypatch.setattr(dense, "_factored", parts)
     return beam.model
 
 

@@ -5,8 +5,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, SolverError, reduce
-from lrtan_sparse.surrogates.spectrum import Spectrum
-from lrtan_sparse.splitting.unstable import UnstablePart
+from lrtan_sparse.splitting import unstable
+from lrtan_sparse.splitting.spectrum import Spectrum
 from tests.models import (
     changed,
     heat,
@@ -130,14 +130,14 @@ def test_a_triple_pole_with_one_eigenvector_is_kept(engine):
 
 
 def test_a_stable_pole_that_seems_unstable_from_afar_is_left_alone(monkeypatch):
-    near = UnstablePart._poles_near
+    near = unstable.poles_near
 
-    def blurred(self, target, spectrum):
-        poles = near(self, target, spectrum)
+    def blurred(system, split, target, spectrum):
+        poles = near(system, split, target, spectrum)
         return poles + 0.01 * abs(poles - target)
 
-    monkeypatch.setattr(UnstablePart, "_poles_near", blurred)
+    monkeypatch.setattr(unstable, "poles_near", blurred)
     with opened(oscillators(30, damping=1e-4)) as system:
-        nothing, spectrum = UnstablePart.none(system), Spectrum(0.1, 1e3)
-        assert blurred(nothing, 0.5 + 0j, spectrum).real.max() > 0
-        assert nothing.with_poles_near(0.5 + 0j, spectrum, 10) is nothing
+        nothing, spectrum = system.no_split(), Spectrum(0.1, 1e3)
+        assert blurred(system, nothing, 0.5 + 0j, spectrum).real.max() > 0
+        assert unstable.with_unstable_near(system, nothing, 0.5 + 0j, spectrum, 10) is nothing

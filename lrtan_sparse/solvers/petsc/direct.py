@@ -13,12 +13,7 @@ from lrtan_sparse.parallel.exchange import transposed_rows
 from lrtan_sparse.parallel.memory import free_memory
 from lrtan_sparse.solvers.backend import Breakdown, Operator, Structure
 from lrtan_sparse.solvers.petsc import mumps
-from lrtan_sparse.solvers.petsc.matrix import (
-    COMPLEX_BUILD,
-    created,
-    reason_of,
-    refilled,
-)
+from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, created, reason_of, refilled
 from lrtan_sparse.solvers.petsc.options import DIRECT, options_set
 
 _DEFAULTS: dict[str, object] = {
@@ -130,6 +125,7 @@ class PetscFactorization:
         return mumps.failure(self._factors()) if self._package() == "mumps" else None
 
     def _pc_failure(self) -> Breakdown | None:
+        """Why a package other than MUMPS failed to factor, if it did."""
         ranks, package = self._layout.ranks, self._package()
         if ranks.all(self._ksp.getConvergedReason() >= 0):
             return None

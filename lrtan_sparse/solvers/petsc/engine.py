@@ -24,13 +24,7 @@ from lrtan_sparse.solvers.petsc import eigen, multigrid
 from lrtan_sparse.solvers.petsc import options as prefixes
 from lrtan_sparse.solvers.petsc.direct import PetscFactorization
 from lrtan_sparse.solvers.petsc.krylov import PetscKrylov
-from lrtan_sparse.solvers.petsc.matrix import (
-    COMPLEX_BUILD,
-    PetscMatrix,
-    created,
-    owned,
-    reason_of,
-)
+from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, PetscMatrix, created, owned, reason_of
 from lrtan_sparse.solvers.petsc.options import option_names, options_set, was_read
 from lrtan_sparse.solvers.probe import partitioners
 
@@ -141,7 +135,7 @@ def _try_options(engine: Engine, ranks: Ranks) -> None:
         reason = _failure(_read_options, kind, prefix, layout)
         if set_up and not reason:
             # An option may suit only definite matrices, as CHOLMOD does, or only the others.
-            reasons = [_failure(set_up, Structure(is_so, is_so, False)) for is_so in (True, False)]
+            reasons = [_failure(set_up, Structure(spd, spd, False)) for spd in (True, False)]
             reason = reasons[0] if all(reasons) else ""
         if reason:
             gist = re.sub(r".*PETSc error \d+: (\[\d+\] )?", "", reason).rstrip(".")

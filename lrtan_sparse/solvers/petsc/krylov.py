@@ -85,11 +85,11 @@ class PetscKrylov:
         self._cycle = _Cycle(self._multigrid)
         self._ksp: Any = None
         self._is_real = True  # whether that is made for real matrices
-        self.iterations = 0
-        self._matrix: Any = None  # of K, where the preconditioner's own is another
-        self._operator: Any = None  # the one of these two that is K
+        self._matrix: Any = None  # K, where it differs from the preconditioner's matrix
+        self._operator: Any = None  # whichever of these two holds K
         self._presb = _Presb(self._multigrid)
         self._shell: list[Any] = []  # its Mat and two Vecs, while it is in use
+        self.iterations = 0
 
     def prepare(self, K: ShiftedMatrix) -> bool:
         multigrid = self._multigrid
@@ -101,7 +101,7 @@ class PetscKrylov:
             raise Breakdown(f"multigrid could not be set up, {reason_of(error)}") from None
         if not (K.is_real or COMPLEX_BUILD):
             self._presb.take(K)
-        elif K.is_real and K.shift == K.rate and multigrid.current == K:
+        elif K.is_real and K.shift == K.rate and multigrid.current == K:  # it holds K itself
             self._operator = multigrid.matrix
         else:
             self._operator = self._matrix = refilled(self._matrix, self._layout, K.rows())

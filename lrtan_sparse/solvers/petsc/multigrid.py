@@ -11,11 +11,7 @@ from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.solvers.backend import Structure
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.petsc.levels import AffineLevels
-from lrtan_sparse.solvers.petsc.matrix import (
-    COMPLEX_BUILD,
-    created,
-    refilled,
-)
+from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, created, refilled
 from lrtan_sparse.solvers.petsc.options import MULTIGRID, SMOOTHER, option_names, options_set
 from lrtan_sparse.solvers.scipy_engine import pyamg_cycle
 
@@ -98,9 +94,8 @@ class Multigrid:
 
     def _smoother_suffices(self, K: ShiftedMatrix) -> bool:
         """Whether an incomplete factorisation recovers a constant, which is its worst case."""
-        if self._structure.is_hard or K.rate < tuning.SMOOTHER_FROM * K.pencil.mean_rate:
-            return False
-        if K.rate <= self._rough_up_to:
+        lowest = np.inf if self._structure.is_hard else tuning.SMOOTHER_FROM * K.pencil.mean_rate
+        if K.rate < lowest or K.rate <= self._rough_up_to:
             return False
         self._take(SMOOTHER, "bjacobi")
         self._pc.setReusePreconditioner(False)

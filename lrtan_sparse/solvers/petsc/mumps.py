@@ -62,4 +62,4 @@ def wider_margin(factors: Any) -> int | None:
     """The ICNTL(14) for another attempt, where more workspace may help."""
     margin = factors.getMumpsIcntl(14)
     helps = factors.getMumpsInfog(1) in _SHORT_OF_WORKSPACE and margin <= tuning.MOST_WORKSPACE
-    return 3 * max(margin, 20) if helps else None
+    return tuning.WORKSPACE_GROWTH * max(margin, tuning.LEAST_WORKSPACE) if helps else None

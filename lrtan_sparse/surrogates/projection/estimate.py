@@ -23,6 +23,7 @@ class Estimate:
     """What the other ranks need to know of a projection."""
 
     error: float  # relative, in the H2 norm
+    channel_error: float  # in the norm of single channels, or 0 if none is asked for
     omega: Array  # ascending
     mass: Array  # the share of the squared error that is thought to lie below each
     poles: Array
@@ -131,30 +132,35 @@ class ProjectedResponse:
         sizes = la.norm(loads, axis=0)
         return squared_norms(residuals / np.where(sizes, sizes, np.inf))
 
-    def changes(self, earlier: "ProjectedResponse") -> Array:
-        """Each node's part of the squared relative distance from another projection."""
-        model = self.model
-        gaps = model.values - earlier.model.response(model.quadrature[0])
-        return model.energies(gaps) / (model.norm**2 or 1.0)
+    def _gaps(self, earlier: "ProjectedResponse") -> Array:
+        return self.model.values - earlier.model.response(self.model.quadrature[0])
 
     def distance(self, earlier: "ProjectedResponse") -> float:
-        return float(np.sqrt(self.changes(earlier).sum()))
+        """Relative, in the H2 norm."""
+        return float(np.sqrt(self.model.energies(self._gaps(earlier)).sum())) / (
+            self.model.norm or 1
+        )
 
-    def estimate(self, earlier: "ProjectedResponse | None") -> Estimate:
+    def estimate(self, earlier: "ProjectedResponse | None", sizes: Array | None) -> Estimate:
         """The change since an earlier projection was that one's error.
 
         The error goes with the product of the right and the left residual. It is taken to have
-        fallen by just one of these factors.
+        fallen by just one of these factors. `sizes` are the channels' at the nodes, if they count.
         """
-        error, shares = np.inf, [self.residual_energies]
+        model, errors, shares = self.model, [np.inf, 0.0], [self.residual_energies]
         if earlier is not None:
-            shares.append(self.changes(earlier))
             now, then = self.residual_energies.sum(), earlier.residual_energies.sum()
-            error = float(np.sqrt(shares[-1].sum() * (now / then if 0 < now < then else 1.0)))
+            gaps, fall = self._gaps(earlier), np.sqrt(now / then) if 0 < now < then else 1.0
+            shares.append(model.energies(gaps))
+            errors[0] = fall * np.sqrt(shares[1].sum()) / (model.norm or 1.0)
+            if sizes is not None:
+                shares.append((abs(gaps) / sizes).max(axis=(1, 2)) ** 2)
+                errors[1] = fall * np.sqrt(shares[2].max())
+                # Where the H2 norm hides the channels' error, it would only mislead.
+                shares = shares[2:] if errors[1] * tuning.TRUSTED > errors[0] else shares
         mass = np.cumsum(sum(share / (share.sum() or 1.0) for share in shares))
-        omega = self.model.quadrature[0].imag
-        gave_up = self.obstacle(earlier) if earlier else None
-        return Estimate(error, omega, mass / (mass[-1] or 1.0), self.model.poles, gave_up)
+        omega, gave_up = model.quadrature[0].imag, self.obstacle(earlier) if earlier else None
+        return Estimate(errors[0], errors[1], omega, mass / (mass[-1] or 1.0), model.poles, gave_up)
 
     def obstacle(self, earlier: "ProjectedResponse") -> GaveUp | None:
         """A pole on the axis that is not split off, and that the earlier projection had too."""

@@ -40,6 +40,7 @@ class Projected:
     outputs: int
     # As in `Structured`.
     ratio: float = 0.0
+    precision: float = tuning.ROUNDING
     rigid: int = 0
     least_damping: float = 0.0
 
@@ -73,13 +74,16 @@ class Projected:
         """K acts on the elastic part alone, so its rounding gives no rigid-body mode a stiffness."""
         B, outputs = np.hsplit(self.loads, [self.inputs])
         outputs = outputs.conj().T.reshape(-1, self.outputs, self.columns)[::-1]
+        plain = Structured(self.terms, B, outputs, self.ratio, precision=self.precision)
         if not (k := self.rigid):
-            return Structured(self.terms, B, outputs, self.ratio)
+            return plain
         M, damping, K = self.terms
         coupling = max(np.linalg.norm(X[:k] @ self.elastic) for X in (damping, damping.T))
         decoupled = bool(coupling <= tuning.RIGID_GAP * self.least_damping)
         terms = np.array([M, damping, congruent(K, self.elastic)])
-        return Structured(terms, B, outputs, self.ratio, k, self.least_damping, decoupled)
+        return replace(
+            plain, terms=terms, rigid=k, least_damping=self.least_damping, decoupled=decoupled
+        )
 
     def forces(self, weights: Sequence[complex], x: Array, adjoint: bool) -> Array:
         """For each large term, the combinations of the basis that it acts on in P(s) V x.
@@ -114,7 +118,7 @@ class SketchedBasis(Basis):
         right, left = (Sketch(self._sketched(self.tall_loads, x), *empty) for x in (False, True))
         outputs, inputs = system.D.shape
         self.projected = Projected(
-            self.terms, self.loads, inputs, right, left, outputs, system.ratio
+            self.terms, self.loads, inputs, right, left, outputs, system.ratio, system.precision
         )
 
     def mark_rigid(self, count: int, least_damping: float) -> None:

@@ -55,12 +55,9 @@ class StableProjection(Projection):
         own, which add no more to the response than its error. True ones need ADI, which finds all.
         """
         given, system = response.projected.structured, response.model.system
-        if given.has_modes and not given.indefinite_term():
-            exact = mechanical.with_massless_modes(given, 10 * self._system.precision)
-            system = system if exact is given else response.descriptor(system.centre, exact)
-        else:
-            exact = given
-        poles = system.poles
+        is_definite = given.has_modes and not given.indefinite_term()
+        exact = mechanical.with_massless_modes(given) if is_definite else given
+        poles = (system if exact is given else response.descriptor(system.centre, exact)).poles
         if not len(poles) or abs(poles).max() > tuning.STIFFEST * abs(poles).min():
             return GaveUp("the poles span too many decades")
         if (proper := response.descriptor(amid(poles), exact).proper()) is None:

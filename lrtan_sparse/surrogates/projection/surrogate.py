@@ -1,6 +1,6 @@
 """The surrogate by moment matching: a rational Krylov space grows until its response settles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -27,19 +27,27 @@ from lrtan_sparse.surrogates.surrogate import Checks, Surrogate, SurrogateModel,
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval most evenly
 
 
+# What errors of single channels are held against, given a model, frequencies and its values there.
+Sizes = Callable[[SurrogateModel, Array, Array], Array]
+
+
 class Projection(Surrogate):
     """For any regular pencil, in a band. Its subclasses serve all frequencies."""
 
     def __init__(
-        self, system: PolynomialSystem, band: tuple[float, float] | None, congruent: bool = False
+        self,
+        system: PolynomialSystem,
+        band: tuple[float, float] | None,
+        congruent: bool = False,
+        sizes: Sizes | None = None,
     ) -> None:
         """For a `congruent` result, even the rigid-body modes that the ports miss are kept."""
+        self._sizes, self._amplification, self._shown = sizes, 1.0, 1.0
         self._system, self._band, self._congruent = system, band, congruent
         self._space, self.stage = KrylovSpace(system), "band" if band else "projection"
         self._mean_rate = system.pencil.mean_rate  # collective, and rank 0 needs it alone
         self._rounds: list[Residual] = []  # the size and the estimated error after each
         self._response = self._on(0)  # that of the last round, which only rank 0 evaluates
-        self._earlier: ProjectedResponse | None = None  # and that of the round before
         self._estimate: Estimate
         self._feedthrough: Any = 0.0  # of modes without mass
 
@@ -47,6 +55,9 @@ class Projection(Surrogate):
         space, system, accuracy = self._space, self._system, max(accuracy, tuning.NEW)
         if not self._rounds and (why := self._start()):
             return why
+        if not self._is_rigid and self._shown > self._amplification:
+            self._amplification = self._shown  # the driver has asked for the accuracy that needs
+            self._rounds[-1] = Residual(self._rounds[-1].columns, self._error and self._combined)
         while not self._is_rigid and self._error > accuracy and self._may_reach(accuracy):
             if self._estimate.gave_up:
                 return self._estimate.gave_up
@@ -69,26 +80,30 @@ class Projection(Surrogate):
 
     def _finished(self, accuracy: float) -> SurrogateModel | GaveUp:
         """The surrogate model of the last round."""
-
-        def surrogate() -> SurrogateModel:
-            model, earlier, obstacle = self._response.model, self._earlier, ""
-            if self._error > accuracy:
-                resonances = np.count_nonzero(lightly_damped(model.poles_inside))
-                obstacle = (
-                    f"The projection was given up at {model.order:,} states with an error of about "
-                    f"{min(self._error, 1):.1e}, so the error figure is only a rough one. It has "
-                    f"found {counted(resonances, 'resonance')} in the band, and a model needs two "
-                    "states for each that matters. Choose a narrower band."
-                )
-            return self._model(
-                model=model,
-                norm=model.norm,
-                spectrum=Spectrum(geometric_middle(model.band), model.band[1]),
-                obstacle=obstacle,
-                earlier=earlier and (earlier.model, self._response.distance(earlier)),
+        found, estimate = self._system.ranks.on_root(self._in_band), self._estimate
+        if self._error > accuracy:
+            resonances = np.count_nonzero(lightly_damped(found.model.poles_inside))
+            obstacle = (
+                f"The projection was given up at {found.model.order:,} states with an error of about "
+                f"{min(self._error, 1):.1e}, so the error figure is only a rough one. It has found "
+                f"{counted(resonances, 'resonance')} in the band, and a model needs two states for "
+                "each that matters. Choose a narrower band."
             )
+            found = replace(found, obstacle=obstacle)
+        if not (self._sizes and 0 < estimate.error < 1 and self._error):
+            return found
+        self._shown = max(estimate.channel_error / estimate.error, 1.0)
+        return replace(found, error=estimate.error, amplification=self._shown)
 
-        return self._system.ranks.on_root(surrogate)
+    def _in_band(self) -> SurrogateModel:
+        model = self._response.model
+        spectrum = Spectrum(geometric_middle(model.band), model.band[1])
+        return self._model(model=model, norm=model.norm, spectrum=spectrum)
+
+    @property
+    def _combined(self) -> float:
+        """The estimated errors as one, which the accuracy applies to."""
+        return max(self._estimate.error, self._estimate.channel_error / self._amplification)
 
     def _model(self, dropped: float = 0.0, **fields: Any) -> SurrogateModel:
         """With all that does not depend on the band. `dropped` is an error that is to stay."""
@@ -162,7 +177,7 @@ class Projection(Surrogate):
 
     @property
     def _error(self) -> float:
-        return self._rounds[-1].residual
+        return self._rounds[-1].residual if self._rounds else np.inf
 
     def _may_reach(self, accuracy: float) -> bool:
         """Whether more columns promise to bring the error down so far."""
@@ -222,17 +237,24 @@ class Projection(Surrogate):
         columns = self._space.basis.columns
         self._measure(columns, self._response if self._rounds else None)
         is_whole = self._is_rigid or columns == self._system.layout.size
-        self._rounds.append(Residual(columns, 0.0 if is_whole else self._estimate.error))
-        if self._earlier is None:
+        self._rounds.append(Residual(columns, 0.0 if is_whole else self._combined))
+        if len(self._rounds) == 1:
             log.debug("Projection: the first block has %s", counted(columns, "column"))
         else:
             log.debug("Projection: %d columns, error about %.1e", columns, self._error)
         self._system.checkpoint.offer()
 
     def _measure(self, columns: int, earlier: ProjectedResponse | None) -> None:
-        self._earlier, self._response = earlier, self._on(columns)
+        self._response = response = self._on(columns)
+
+        def estimate() -> Estimate:
+            model, sizes = response.model, None
+            if self._sizes and earlier and model.norm:
+                sizes = self._sizes(self._in_band(), model.quadrature[0].imag, model.values)
+            return response.estimate(earlier, sizes)
+
         if not self._is_rigid:
-            self._estimate = self._system.ranks.on_root(lambda: self._response.estimate(earlier))
+            self._estimate = self._system.ranks.on_root(estimate)
 
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
         """The solves enlarge the basis, which shows the surrogate's error everywhere else."""

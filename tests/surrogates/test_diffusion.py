@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from lrtan_sparse import reduce
-from lrtan_sparse.surrogates.adi import sweep
+from lrtan_sparse import reduce, tuning
 from tests.judge import errors_of, grid
 from tests.models import changed, heat, heat_poles, interpolation_misfit, true_error
 from tests.parts import laminate, modal_response
@@ -55,9 +54,9 @@ def test_multigrid_holds_on_a_shuffled_laminate(engine, preconditioner, sensors_
 def test_the_surrogate_is_within_its_bound(seed):
     model = laminate(seed, sensors_apart=bool(seed % 2))
     rom = reduce(model, tolerance=1e-2, norm="peak", engine="scipy", **ITERATIVE)
-    snapshot, omega = rom._run.snapshot, grid(rom)
-    error = errors_of(modal_response(model, omega), snapshot.model.response(1j * omega))[0]
-    assert error <= snapshot.amplification * snapshot.error < 1e-3
+    surrogate, omega = rom._run.surrogate, grid(rom)
+    error = errors_of(modal_response(model, omega), surrogate.model.response(1j * omega))[0]
+    assert error <= surrogate.amplification * surrogate.error < 1e-3
 
 
 def test_the_pointwise_figure_is_true_in_the_roll_off():
@@ -106,7 +105,7 @@ def test_thermal_runaway_is_left_to_plain_adi(engine, said):
 
 @pytest.mark.parametrize("columns", [10, 35])
 def test_where_the_basis_does_not_fit_adi_goes_on_without_it(columns, monkeypatch, said):
-    monkeypatch.setattr(sweep, "_MOST_COLUMNS", columns)
+    monkeypatch.setattr(tuning, "MOST_DIFFUSION_COLUMNS", columns)
     rom = reduce(model := laminate(0), tolerance=1e-3, engine="scipy", **ITERATIVE)
     assert "would be too large" in said.text
     assert channel_errors(model, rom)[0] <= 1e-3
@@ -125,7 +124,7 @@ def test_loose_solves_leave_no_error_between_their_shifts(said):
     model = heat(8, 3, p=3, q=3)
     model = changed(model, C=model.B.T)
     rom = reduce(model, tolerance=1e-7, norm="peak", engine="scipy", **ITERATIVE)
-    snapshot, omega = rom._run.snapshot, np.geomspace(1, 1e4, 120)
-    error = errors_of(modal_response(model, omega), snapshot.model.response(1j * omega))[0]
+    surrogate, omega = rom._run.surrogate, np.geomspace(1, 1e4, 120)
+    error = errors_of(modal_response(model, omega), surrogate.model.response(1j * omega))[0]
     assert "ADI: projected on" in said.text
-    assert error <= snapshot.amplification * snapshot.error
+    assert error <= surrogate.amplification * surrogate.error
