@@ -15,7 +15,7 @@ from lrtan_sparse.settings import ReductionSettings
 ADI, DENSE, KRYLOV = "adi", "dense", "krylov projection"
 DIFFUSION, PARAMETRIC = "diffusion projection", "parametric projection"
 FIRST_ORDER_KRYLOV = "first-order krylov projection"
-INTERPOLATION, GALERKIN = "interpolation", "galerkin"
+INTERPOLATION, GALERKIN, POSITIVE_REAL = "interpolation", "galerkin", "positive-real truncation"
 NOT_HEAT = "M and K are read as a structure. For heat conduction, give E = M and A = −K."
 
 
@@ -47,6 +47,18 @@ class Facts:
         return self.is_diffusion and not is_plain
 
     @property
+    def is_circuit_in_band(self) -> bool:
+        """Whether a first-order model must stay passive, and may lose some of its steady state."""
+        settings, is_circuit = self.settings, not (self.form.is_structure or self.is_diffusion)
+        is_asked = settings.keep_structure and settings.tolerance and settings.error_band
+        return (
+            is_circuit
+            and self.form.has_power_ports
+            and bool(is_asked)
+            and not settings.keeps_steady_state
+        )
+
+    @property
     def needs_feedthrough(self) -> bool:
         """Whether algebraic equations must be split off a structure, which takes its states."""
         return self.form.has_massless_port and not self.form.has_ratio
@@ -64,6 +76,12 @@ class Row(NamedTuple):
 # The first row that applies is the route.
 ROUTES = (
     Row("parameters", lambda x: x.form.parameters, (PARAMETRIC,), (GALERKIN,)),
+    Row(
+        "keep_structure on a circuit",
+        lambda x: x.is_circuit_in_band,
+        (KRYLOV,),
+        (POSITIVE_REAL, GALERKIN),
+    ),
     Row("keep_structure", lambda x: x.settings.keep_structure, (KRYLOV,), (GALERKIN,)),
     Row("an undamped structure", lambda x: x.is_undamped, (KRYLOV,), (GALERKIN,)),
     Row("gramian: adi", lambda x: x.settings.gramian == "adi", (ADI,)),

@@ -121,7 +121,9 @@ def _surrogate_errors(
     """In each norm that matters: the surrogate's own estimate, or more if true solves show that."""
     surrogate, s = norms.surrogate, 1j * np.array(list(checks.responses))
     expected = surrogate.model.response(s) + surrogate.unstable.response(s)
-    gaps = dict(zip(s, np.array(list(checks.responses.values())) - expected, strict=True))
+    misses = abs(np.array(list(checks.responses.values())) - expected)
+    noise = np.array([checks.noise.get(omega, 0 * misses[0]) for omega in checks.responses])
+    gaps = dict(zip(s, misses + noise, strict=True))
     return {
         name: max(
             norms[name].amplification * surrogate.error,

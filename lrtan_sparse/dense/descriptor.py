@@ -106,16 +106,12 @@ class Descriptor:
             values += points[:, None, None] * self._modal.response(z, self.slope)
         return np.multiply(values, z[:, None, None], out=values)
 
-    def proper(self) -> "tuple[Descriptor, Array] | None":
-        """Without its poles at infinity, and their feedthrough. None if their response grows."""
-        if len(self.poles) == self.order:
-            return self, 0 * self.inverted.C @ self.inverted.B
-        least = tuning.ROUNDING / abs(self.poles - self.centre).min(initial=self.centre)
-        near, far = self.inverted.separated(lambda value: abs(value) > least)
-        D, slope = far.C @ far.B, self.centre * far.C @ far.A @ far.B
-        if (abs(slope) > tuning.HALF_PRECISION * (abs(D) + abs(near.C) @ abs(near.B))).any():
-            return None
-        return Descriptor(near, np.ones(near.order), self.centre), D
+    def without_far_poles(self, far: float) -> "tuple[Descriptor, Array, Array]":
+        """The part with the poles up to `far`, and D and the slope of what the others add below it."""
+        near, rest = self.inverted.separated(lambda value: abs(value) * (far + self.centre) > 1)
+        slope = -rest.C @ rest.A @ rest.B
+        system = Descriptor(near, np.ones(near.order), self.centre)
+        return system, rest.C @ rest.B - self.centre * slope, slope
 
     def modal_form(self) -> StateSpace | None:
         """Its finite poles as a complex system with a diagonal A. None if its modes cancel."""

@@ -26,7 +26,7 @@ class Modal:
         poles, X = la.eig(A)
         try:
             shares = np.linalg.solve(X, B)
-            if (la.norm(shares, axis=0) <= tuning.CANCELLATION * la.norm(B, axis=0)).all():
+            if (abs(shares).max(axis=0) <= tuning.CANCELLATION * la.norm(B, axis=0)).all():
                 return cls(poles, X, shares, np.isrealobj(A) and np.isrealobj(B))
         except (la.LinAlgError, ValueError):  # A is defective
             pass

@@ -61,11 +61,11 @@ class Structured:
     def is_symmetric(self) -> bool:
         return bool(_are_symmetric(self.terms).all())
 
-    @property
-    def has_modes(self) -> bool:
-        """Whether this is a real structure with symmetric M and K."""
-        is_real_structure = self.degree == 2 and np.isrealobj(self.terms)
-        return is_real_structure and bool(_are_symmetric(self.terms[::2]).all())
+    @cached_property
+    def is_definite(self) -> bool:
+        """Whether it is real, with a symmetric E, or M and K, and no term gives out energy."""
+        is_symmetric = np.isrealobj(self.terms) and _are_symmetric(self.terms[::2]).all()
+        return bool(is_symmetric) and not self.indefinite_term()
 
     def indefinite_term(self) -> str:
         """In words, a term that gives out energy by more than a large product's rounding, if any."""

@@ -11,7 +11,7 @@ from lrtan_sparse.dense.passivity import active_frequency
 from lrtan_sparse.errors import GaveUp, no_structure, order_too_low
 from lrtan_sparse.norms.h2 import H2Norm
 from lrtan_sparse.norms.norms import Norms
-from lrtan_sparse.plan import Route
+from lrtan_sparse.plan import INTERPOLATION, Route
 from lrtan_sparse.reductors.band_interpolant import BandInterpolant
 from lrtan_sparse.reductors.channel_objective import ChannelObjective
 from lrtan_sparse.reductors.fit import Fit, Iterate
@@ -19,6 +19,7 @@ from lrtan_sparse.reductors.galerkin import Galerkin
 from lrtan_sparse.reductors.greedy import greedy
 from lrtan_sparse.reductors.interpolant import Interpolant, PassiveInterpolant
 from lrtan_sparse.reductors.objective import Objective
+from lrtan_sparse.reductors.positive_real import least_storage_form
 from lrtan_sparse.reductors.refinement import ending_with, exchanged, refined
 
 
@@ -33,13 +34,24 @@ def _interpolant(objective: Objective, route: Route) -> Fit:
 
 
 def _galerkin(objective: Objective, route: Route) -> Fit | GaveUp:
-    return Galerkin.of(objective.norms, objective.scales, objective.goal)
+    norms = objective.norms
+    return Galerkin.of(norms, objective.scales, objective.goal, norms.surrogate.structured)
+
+
+def _positive_real(objective: Objective, route: Route) -> Fit | GaveUp:
+    """A Galerkin projection of the surrogate in its least storage function."""
+    norms, goal, given = objective.norms, objective.goal, objective.norms.surrogate.structured
+    if given is None or given.is_symmetric or not given.is_definite:
+        return GaveUp("it is no circuit")
+    whole = least_storage_form(norms, goal)
+    return whole if isinstance(whole, GaveUp) else Galerkin.of(norms, objective.scales, goal, whole)
 
 
 # For each name in a route, the fit that the greedy loop starts from.
 REDUCTORS: dict[str, Callable[[Objective, Route], Fit | GaveUp]] = {
     "interpolation": _interpolant,
     "galerkin": _galerkin,
+    "positive-real truncation": _positive_real,
 }
 
 
@@ -91,19 +103,21 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
     for name in route.reductors:
         kind = ChannelObjective if norms.channel_norm else Objective
         objective = kind(norms, goal, most, revisit)
-        if isinstance(start := REDUCTORS[name](objective, route), GaveUp):
-            if not best:
-                raise no_structure(start.reason)
-        elif start.order <= most:
-            found = _run(route, objective, start)
-            best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
-        elif not best:
-            raise order_too_low(most + surrogate.kept.order, start.order + surrogate.kept.order)
+        if isinstance(start := REDUCTORS[name](objective, route), GaveUp) or start.order > most:
+            continue
+        found = _run(route, objective, start)
+        if name not in (INTERPOLATION, *found[-1].steps):
+            found = [replace(one, steps=(name, *one.steps)) for one in found]
+        best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
         if best[-1].error <= goal:
             if settings.frequencies or settings.follows_paper:  # those ask for interpolation
                 break
             most = best[-1].order - 1
-    return tuple(best)
+    if best:
+        return tuple(best)
+    if isinstance(start, GaveUp):
+        raise no_structure(start.reason)
+    raise order_too_low(most + surrogate.kept.order, start.order + surrogate.kept.order)
 
 
 def _run(route: Route, objective: Objective, start: Fit) -> list[Iterate]:

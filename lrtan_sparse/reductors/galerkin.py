@@ -92,18 +92,14 @@ class Galerkin(Fit):
     step, is_congruence = "galerkin", True
 
     @classmethod
-    def of(cls, norms: Norms, scales: PortScales, goal: float) -> "Galerkin | GaveUp":
+    def of(
+        cls, norms: Norms, scales: PortScales, goal: float, whole: Structured | None
+    ) -> "Galerkin | GaveUp":
         """On the rigid-body modes or the algebraic unknowns alone. Gives up unless definite."""
         surrogate, spectrum = norms.surrogate, norms.surrogate.spectrum
-        whole, band = surrogate.structured, surrogate.band
-        if whole is None or np.iscomplexobj(whole.terms):
-            return GaveUp("it is not a real projection")
-        if not (
-            whole.has_modes or (whole.degree == 1 and (whole.terms[0] == whole.terms[0].T).all())
-        ):
-            return GaveUp("its matrices are not symmetric")
-        if fault := whole.indefinite_term():
-            return GaveUp(fault)
+        band = surrogate.band
+        if whole is None or not whole.is_definite:
+            return GaveUp((whole and whole.indefinite_term()) or "it is not real and symmetric")
         rate = geometric_middle(band or (spectrum.slowest, spectrum.fastest))
         if whole.degree == 2:
             whole, bent = mechanical.with_free_modes_first(whole)

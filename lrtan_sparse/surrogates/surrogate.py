@@ -97,6 +97,7 @@ class Checks:
     responses: dict[float, Array]  # G without D and `on_axis` at some frequencies, by true solves
     error: float = 0.0  # the surrogate's relative error, if those solves show it everywhere
     better: BandModel | None = None  # and then the better small model that shows it
+    noise: dict[float, Array] = field(default_factory=dict)  # how far rounding may move responses
 
 
 class Surrogate(ABC):

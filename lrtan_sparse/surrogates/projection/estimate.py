@@ -93,9 +93,13 @@ class ProjectedResponse:
             except la.LinAlgError:
                 if factor > 1:
                     raise
-        return BandModel(
-            system, self.band or (0.0, tuning.ABOVE_POLES * abs(system.poles).max(initial=centre))
-        )
+        if self.band:
+            return BandModel(system, self.band)
+        moduli, structure = abs(system.poles), self.projected.structured
+        if structure.degree == 2 and structure.is_definite:  # rounding gives massless modes poles
+            least = structure.modes[0][structure.massless].min(initial=np.inf)
+            moduli = moduli[tuning.ABOVE_POLES * moduli < least]
+        return BandModel(system, (0.0, tuning.ABOVE_POLES * moduli.max(initial=centre)))
 
     def _rayleigh_quotients(self) -> tuple[float, float]:
         """The lowest and the highest frequency of a single column of the basis."""

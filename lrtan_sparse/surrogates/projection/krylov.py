@@ -64,11 +64,16 @@ class KrylovSpace:
         return self.states >= tuning.MOST_PROJECTED
 
     @property
-    def window(self) -> int:
-        """How many columns cost as much as a factorisation. So many are given to each shift."""
+    def columns_per_shift(self) -> int:
+        """How many cost as much as a factorisation, with the dense work that they bring."""
         shift = self.shifts[-1]
         cost = self._system.solver.cost(0j if shift.undamped else shift.value)
-        return max(round(cost.prepare / cost.column), tuning.LEAST_WINDOW * self._width)
+        return round(cost.prepare / (cost.column + 3 * tuning.DENSE_TIME * self.states**2))
+
+    @property
+    def window(self) -> int:
+        """So many columns are given to a shift, before it is judged by their progress."""
+        return max(self.columns_per_shift, tuning.LEAST_WINDOW * self._width)
 
     def start(self, omega: float, rigid: RigidModes) -> None:
         """The first block: any rigid-body modes, and the solutions for the loads themselves."""
@@ -226,6 +231,21 @@ class KrylovSpace:
             is_stuck = not self._step_for(list(solutions.values()), left_only)
             system.checkpoint.offer()
         return {omega: responses[omega] for omega in wanted}
+
+    def rounding(self, omega: float) -> Array:
+        """How far the rounding of products with K or A moves the response, unless they are extended.
+
+        That matters only at a sharp resonance of a fine mesh.
+        """
+        basis, layout, weights = (
+            self.basis,
+            self._system.layout,
+            self._system.pencil.weights(1j * omega),
+        )
+        small = layout.ranks.on_root(lambda: Solution.at(basis.projected, weights).states)
+        X, Y = (abs(combine(basis.V, x.real) + 1j * combine(basis.V, x.imag)) ** 2 for x in small)
+        squares = abs(self._system.pencil.terms[-1].diagonal(layout.first))[:, None] ** 2
+        return tuning.UNIT_ROUNDOFF * np.sqrt(layout.inner(Y, squares * X))
 
     def solved_directly(self, omega: float) -> Array:
         """The last resort, which always ends: a factorisation at jω itself."""

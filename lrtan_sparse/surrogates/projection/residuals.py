@@ -72,6 +72,7 @@ class Solution:
     response: Array
     right: Residuals
     left: Residuals
+    states: tuple[Array, Array]  # those solutions without any rigid-body motion
 
     @classmethod
     def at(cls, projected: Projected, weights: Weights, U: Array | None = None) -> "Solution":
@@ -89,6 +90,7 @@ class Solution:
             (projected.loads @ outputs).conj().T @ x,
             Residuals.of(projected.right, inputs, projected.forces(weights, x, False)),
             Residuals.of(projected.left, seen, projected.forces(weights, z, True)),
+            (projected.elastic @ x, projected.elastic @ z) if projected.rigid else (x, z),
         )
 
 

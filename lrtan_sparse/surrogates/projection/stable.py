@@ -55,14 +55,17 @@ class StableProjection(Projection):
         own, which add no more to the response than its error. True ones need ADI, which finds all.
         """
         given, system = response.projected.structured, response.model.system
-        is_definite = given.has_modes and not given.indefinite_term()
-        exact = mechanical.with_massless_modes(given) if is_definite else given
+        exact = mechanical.with_massless_modes(given) if given.is_definite else given
         poles = (system if exact is given else response.descriptor(system.centre, exact)).poles
         if not len(poles) or abs(poles).max() > tuning.STIFFEST * abs(poles).min():
             return GaveUp("the poles span too many decades")
-        if (proper := response.descriptor(amid(poles), exact).proper()) is None:
-            return GaveUp("the response grows with frequency")
-        whole = proper[0].schur_form()
+        system, D = response.descriptor(amid(poles), exact), 0 * self._system.typed_D
+        if len(poles) < system.order:  # modes without mass follow the input at once
+            system, D, slope = system.without_far_poles(tuning.BEYOND_POLES * abs(poles).max())
+            gains = abs(D) + abs(system.inverted.C) @ abs(system.inverted.B)
+            if (system.centre * abs(slope) > tuning.HALF_PRECISION * gains).any():
+                return GaveUp("the response grows with frequency")
+        whole = system.schur_form()
         spectrum = Spectrum.around(abs(poles).min(), abs(poles).max(), self._mean_rate)
         if why := spectrum.pole_on_axis(whole.poles):
             return why
@@ -73,4 +76,4 @@ class StableProjection(Projection):
             )
         if dropped > self._error or any(map(response.is_true_pole, unstable.poles)):
             return GaveUp("the model is unstable")
-        return stable, spectrum, dropped, proper[1]
+        return stable, spectrum, dropped, D

@@ -204,14 +204,17 @@ class Projection(Surrogate):
     def _round(self) -> None:
         """Grow the basis where the error is thought to lie."""
         space, estimate = self._space, self._estimate
-        if self._has_stalled():
-            space.move_to(estimate.frequencies(1)[0], estimate.poles)
+        has_stalled = self._has_stalled()
         for step in count(space.basis.columns):
             if self._is_ahead:
                 break
-            if not space.step(estimate.frequencies(tuning.TARGETS, step * _GOLDEN % 1)):
+            before = space.basis.columns
+            if has_stalled and before - space.shifts[-1].column >= space.columns_per_shift:
+                space.move_to(estimate.frequencies(1, step * _GOLDEN % 1)[0], estimate.poles)
+            if space.basis.columns == before and not space.step(
+                estimate.frequencies(tuning.TARGETS, step * _GOLDEN % 1)
+            ):
                 # The factors may be blind to what is left, as those at 0 are to a series capacitor.
-                before = space.basis.columns
                 if before < self._system.layout.size:
                     space.move_to(estimate.frequencies(1)[0], estimate.poles)
                 if space.basis.columns == before:
@@ -222,7 +225,7 @@ class Projection(Surrogate):
         space, poles = self._space, self._estimate.poles
         start = space.basis.columns - space.window
         earlier = [entry.residual for entry in self._rounds if entry.columns <= start]
-        if start < space.shifts[-1].column or not earlier:
+        if not earlier:
             return False
         if self._error < min(earlier[-1], 1) / tuning.WINDOW_PROGRESS:
             return False
@@ -267,6 +270,8 @@ class Projection(Surrogate):
         else:
             tolerance = space.tolerance(max(error * tuning.CHECK_MARGIN, tuning.NEW))
             solved = space.solve(wanted, tolerance, self._estimate.poles)
+        is_plain = system.pencil.degree == 2 and not space.basis.is_stiff
+        noise = {omega: space.rounding(omega) for omega in solved if is_plain}
         has_grown = space.basis.columns > self._rounds[-1].columns
         larger = self._on(space.basis.columns) if has_grown else response
 
@@ -281,9 +286,9 @@ class Projection(Surrogate):
         def checks() -> Checks:
             responses = {omega: elastic(omega) - self._feedthrough for omega in frequencies}
             if not has_grown:
-                return Checks(responses)
+                return Checks(responses, noise=noise)
             return Checks(
-                responses, larger.distance(response), larger.model if self._band else None
+                responses, larger.distance(response), larger.model if self._band else None, noise
             )
 
         return system.ranks.on_root(checks)
