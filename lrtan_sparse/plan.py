@@ -30,6 +30,9 @@ class Facts:
     projection_pays: bool = False  # the cost model favours it over ADI, or a checkpoint holds it
     has_gramian: bool = False  # a checkpoint holds the work of ADI or a dense factor
 
+    def asks(self, gramian: str) -> bool:
+        return self.settings.gramian == gramian
+
     @property
     def is_undamped(self) -> bool:
         """A shift stands in for damping."""
@@ -83,9 +86,16 @@ ROUTES = (
         (POSITIVE_REAL, GALERKIN),
     ),
     Row("keep_structure", lambda x: x.settings.keep_structure, (KRYLOV,), (GALERKIN,)),
+    Row("gramian: adi, undamped", lambda x: x.is_undamped and x.asks("adi"), (ADI,), (GALERKIN,)),
+    Row(
+        "gramian: dense, undamped",
+        lambda x: x.is_undamped and x.asks("dense"),
+        (DENSE,),
+        (GALERKIN,),
+    ),
     Row("an undamped structure", lambda x: x.is_undamped, (KRYLOV,), (GALERKIN,)),
-    Row("gramian: adi", lambda x: x.settings.gramian == "adi", (ADI,)),
-    Row("gramian: dense", lambda x: x.settings.gramian == "dense", (DENSE,)),
+    Row("gramian: adi", lambda x: x.asks("adi"), (ADI,)),
+    Row("gramian: dense", lambda x: x.asks("dense"), (DENSE,)),
     Row(
         "errors in a band",
         lambda x: x.settings.error_band,
@@ -176,11 +186,6 @@ def _refusal(facts: Facts) -> str:
                 "With parameters, an output of acceleration or a port on an unknown without mass "
                 f"needs a band. {IN_A_BAND}"
             )
-    if facts.is_undamped and has_gramian:
-        return (
-            f"A structure without damping has no Gramian, so not gramian '{settings.gramian}'. "
-            f"Leave that key out, or give model.damping. {NOT_HEAT}"
-        )
     keeps_structure = form.is_structure and (settings.keep_structure or facts.is_undamped)
     if keeps_structure and form.has_massless_port and not band:
         return gave_up(facts, GaveUp("an input or output acts on an unknown without mass"))
@@ -190,8 +195,9 @@ def _refusal(facts: Facts) -> str:
             f"but this one has {form.states}. Choose 'adi' or 'auto'."
         )
     needs_matrix = has_gramian or (form.has_accelerations and not band)
-    if form.has_ratio and needs_matrix and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
-        return _needs_all_modes(form)
+    is_modal = form.has_ratio or (facts.is_undamped and has_gramian)
+    if is_modal and needs_matrix and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
+        return _needs_all_modes(form) + " Leave reduction.gramian out." * has_gramian
     return ""
 
 
@@ -227,7 +233,7 @@ def gave_up(facts: Facts, why: GaveUp) -> str:
 
 def _needs_all_modes(form: Form) -> str:
     return (
-        "With the same damping for every mode, this model's response over all frequencies "
+        "With the same damping or none for every mode, this model's response over all frequencies "
         f"needs all of its {form.unknowns:,} modes. {IN_A_BAND}"
     )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lrtan_sparse.checkpoint import Checkpoint
+from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.form import Form, check_form, written_precision
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
@@ -81,6 +82,7 @@ class Prepared:
         self.of_states.append(Equilibration(engine, ranks, checkpoint, aim))
         self.local: LocalModel | None = self._applied(self.of_states[-1], local)
         self.of_response: list[ResponseTransform] = []
+        self.modal: Structured | None = None  # an undamped structure whose Gramian is asked for
 
     def _applied(self, transform: Any, local: LocalModel) -> LocalModel:
         """One that changes the model becomes a step of the route."""
@@ -117,15 +119,17 @@ class Prepared:
         as_given = not (first_order and form.is_structure)
         rewrites_outputs = form.has_accelerations and not (as_given and settings.error_band)
         if local.ratio and (rewrites_outputs or not as_given):
-            local = structures.with_damping_matrix(local, ranks)
+            local, _ = structures.with_damping_matrix(local, ranks)
         if rewrites_outputs:
             local = structures.without_accelerations(local, self._engine, ranks)
-        is_dual = self._dual and first_order and not settings.keep_structure
         is_undamped = form.is_undamped and not (settings.shift or form.parameters)
+        is_dual = self._dual and first_order and not (settings.keep_structure or is_undamped)
         self.of_response = [Shift(settings.shift)] * bool(settings.shift)
         self.of_response += [Dual()] * is_dual + [Undamped()] * is_undamped
         for transform in self.of_response:
             local = self._applied(transform, local)
+        if is_undamped and not as_given:
+            local, self.modal = structures.with_damping_matrix(local, ranks)
         self.steps += ["first-order form"] * (not as_given)
         system = self._system(local, as_given, self.checkpoint)
         log.info("Model: %s, %s", counted(system.order, "state"), channels(*local.D.shape[::-1]))

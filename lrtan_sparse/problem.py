@@ -125,7 +125,7 @@ class Problem(ExitStack):
             mass = axis.rest.layout.inner(axis.modes, axis.rest.pencil.E(axis.modes))
             rigid: dict[str, Any] = {"rigid": axis.rigid, "rigid_poles_left": axis.rigid_poles_left}
             found = replace(found, on_axis=axis.model, axis_mass=mass, **rigid)
-        return found
+        return replace(found, structured=found.structured or self.model.modal)
 
     def _started(self) -> Surrogate | GaveUp:
         """The present surrogate, once the poles on the axis that are known are split off."""

@@ -1,7 +1,6 @@
 """Rewriting a structure's accelerations and modal damping as the matrices that ADI needs."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +8,7 @@ import scipy.sparse as sp
 from lrtan_sparse.checkpoint import Checkpoint
 from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.errors import IN_A_BAND, InputError
+from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
@@ -16,20 +16,25 @@ from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.system import open_system
 
 
-def with_damping_matrix(local: LocalModel, ranks: Ranks) -> LocalModel:
-    """The dense matrix in place of `ratio`. Collective."""
+def with_damping_matrix(local: LocalModel, ranks: Ranks) -> tuple[LocalModel, Structured]:
+    """The dense matrix in place of `ratio`, and the structure in all its modes. Collective."""
     layout = Layout.of(ranks, len(local.states))
     M, K = (ranks.stacked(local.square[name].toarray()) for name in "MK")
+    B, C, Cv = (ranks.stacked(local.tall[name]) for name in ("B", "C", "Cv"))
 
-    def matrix() -> Any:
-        omega, shapes = Structured(np.array([M, 0 * M, K]), M[:, :0], M[None, :0]).modes
+    def decomposed() -> tuple[Array, Structured]:
+        omega, shapes = Structured(np.array([M, 0 * M, K]), B, C.T[None]).modes
         # Rounding gives a rigid-body mode a frequency, which must not become a damping.
         rounding = local.precision * np.einsum("ij,ij->j", abs(shapes), abs(K) @ abs(shapes))
-        forces = M @ shapes * np.sqrt(2 * local.ratio * omega * (omega**2 > rounding))
-        return forces @ forces.T
+        omega = omega * (omega**2 > rounding)
+        forces = M @ shapes * np.sqrt(2 * local.ratio * omega)
+        terms = np.array([np.eye(len(M)), 0 * M, np.diag(omega**2)])
+        ports, rigid = (shapes.T @ B, np.array([C.T, Cv.T]) @ shapes), int(sum(omega == 0))
+        return forces @ forces.T, Structured(terms, *ports, local.ratio, rigid, decoupled=True)
 
-    rows = ranks.on_root(matrix)[layout.first : layout.first + layout.count]
-    return replace(local, square=local.square | {"damping": sp.csr_array(rows)}, ratio=0.0)
+    damping, modal = ranks.on_root(decomposed)
+    rows = sp.csr_array(damping[layout.first : layout.first + layout.count])
+    return replace(local, square=local.square | {"damping": rows}, ratio=0.0), modal
 
 
 def without_accelerations(local: LocalModel, engine: Engine, ranks: Ranks) -> LocalModel:
