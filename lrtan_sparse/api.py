@@ -94,7 +94,8 @@ def reduce(
     ----------------
     gramian : {"auto", "adi", "dense", "band"}, default "auto"
         The Gramian by the low-rank ADI iteration, by a dense solve (up to 6,000 states), or
-        limited to `band`. "auto" chooses by the model, and projects where that is quicker.
+        limited to `band`. "auto" chooses by the model, and projects where that is quicker. The
+        result's `gramian` and `route` say what ran.
     interpolate : {"model", "surrogate"}, default "model"
         Interpolate the large model at a sparse solve for each row, or its surrogate at none.
     selection : {"grid", "random", "max-error"}, default "grid"

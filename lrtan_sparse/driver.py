@@ -8,7 +8,7 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.accuracy import Target
-from lrtan_sparse.errors import GaveUp, SolverError
+from lrtan_sparse.errors import GaveUp, SolverError, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.parallel.blocks import combine
@@ -31,7 +31,7 @@ def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
             problem.go_on(surrogate)
             target = Target.of(problem)
             continue
-        _refuse_hopeless(surrogate, problem.settings.order)
+        _refuse_hopeless(surrogate, problem.settings.order, problem.route.keeps_structure)
         with stage("points"):
             found = problem.system.ranks.on_root(partial(_reduced, problem, surrogate, target))
         if not isinstance(found, Reduction):
@@ -54,7 +54,7 @@ def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
     return result, combine(basis, result.box.lifting) if result.box else basis
 
 
-def _refuse_hopeless(surrogate: SurrogateModel, order: int | None) -> None:
+def _refuse_hopeless(surrogate: SurrogateModel, order: int | None, keeps_structure: bool) -> None:
     # Errors are relative to the norm, and a NaN would never compare as above the tolerance.
     if not math.isfinite(surrogate.norm):
         raise SolverError("The norm of the model's response is not finite. Check its units.")
@@ -62,6 +62,8 @@ def _refuse_hopeless(surrogate: SurrogateModel, order: int | None) -> None:
         raise zero_response()
     if order is None or surrogate.kept.order <= order:
         return
+    if keeps_structure and surrogate.structured and surrogate.structured.rigid:
+        raise order_too_low(order, 2 * surrogate.structured.rigid)
     if not surrogate.marginal.order:
         raise too_many_unstable(surrogate.unstable.order, order)
     raise SolverError(

@@ -86,7 +86,6 @@ ROUTES = (
         (POSITIVE_REAL, GALERKIN),
     ),
     Row("keep_structure", lambda x: x.settings.keep_structure, (KRYLOV,), (GALERKIN,)),
-    Row("gramian: adi, undamped", lambda x: x.is_undamped and x.asks("adi"), (ADI,), (GALERKIN,)),
     Row(
         "gramian: dense, undamped",
         lambda x: x.is_undamped and x.asks("dense"),
@@ -186,6 +185,11 @@ def _refusal(facts: Facts) -> str:
                 "With parameters, an output of acceleration or a port on an unknown without mass "
                 f"needs a band. {IN_A_BAND}"
             )
+    if facts.is_undamped and facts.asks("adi"):
+        return (
+            "ADI cannot converge on a structure without damping, whose poles are on the imaginary "
+            f"axis. Leave reduction.gramian out, or give model.damping. {NOT_HEAT}"
+        )
     keeps_structure = form.is_structure and (settings.keep_structure or facts.is_undamped)
     if keeps_structure and form.has_massless_port and not band:
         return gave_up(facts, GaveUp("an input or output acts on an unknown without mass"))

@@ -94,7 +94,7 @@ def _advice(
             f"tolerance: 1e-3, norm: peak, and the frequencies that matter, such as band: {band}"
         ]
     else:
-        lines = ["tolerance: 1e-3, and for fewer states also norm: peak"]
+        lines = ["tolerance: 1e-3, with norm: pointwise if small gains matter too"]
     if form.is_undamped:
         lines.append(f"model.damping, such as {{ratio: 0.02}}. {NOT_HEAT}")
     if (slowest.poles.real[:1] > 0).any() and not form.is_undamped:

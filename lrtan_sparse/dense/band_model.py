@@ -47,7 +47,16 @@ class BandModel:
         return self.system.poles
 
     def response(self, points: Array) -> Array:
-        return self.system.response(points)
+        """Single points are remembered, for the greedy loop comes back to its candidates."""
+        if len(points) != 1:
+            return self.system.response(points)
+        if points[0] not in self._known:
+            self._known[points[0]] = self.system.response(points)
+        return self._known[points[0]].copy()
+
+    @cached_property
+    def _known(self) -> dict[complex, Array]:
+        return {}
 
     @cached_property
     def poles_inside(self) -> Array:

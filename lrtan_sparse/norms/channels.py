@@ -55,6 +55,8 @@ class Channels:
     def across(self, poles: Array) -> Array:
         """Frequencies that count, across the peaks of those poles that are sharp."""
         poles = np.unique(poles[abs(poles.real) < tuning.SHARP * abs(poles)])
+        # One that is on the axis and was not split off reaches no port: it has no peak, but noise.
+        poles = poles[abs(poles.real) > tuning.ROUNDING * abs(poles)]
         omega = (poles.imag[:, None] + poles.real[:, None] * tuning.ACROSS_A_PEAK).ravel()
         heights = omega if self.surrogate.model.is_real else abs(omega)
         low, high = self.band or (0.0, np.inf)

@@ -81,7 +81,8 @@ def reduced(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Ite
     room = (norms.settings.tolerance or 0) - reserved - error
     if len(norms.asked) == 1 or room <= 0 or iterates[-1].h2_error <= room:
         return iterates
-    *before, other = _best(route, replace(norms, asked=("h2",)), reserved, size)
+    alone = replace(norms, asked=("h2",), settings=norms.settings.model_copy(update={"norm": "h2"}))
+    *before, other = _best(route, alone, reserved, size)
     return iterates if other.h2_error > iterates[-1].h2_error else (*before, other.measured(norms))
 
 
@@ -109,9 +110,9 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
         if name not in (INTERPOLATION, *found[-1].steps):
             found = [replace(one, steps=(name, *one.steps)) for one in found]
         best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
+        if settings.frequencies or settings.follows_paper:  # those ask for the first reductor
+            break
         if best[-1].error <= goal:
-            if settings.frequencies or settings.follows_paper:  # those ask for interpolation
-                break
             most = best[-1].order - 1
     if best:
         return tuple(best)

@@ -43,7 +43,7 @@ def ending_with(
     """The iterates up to a refined model, if that is no worse than the last."""
     if new is None or objective.rank(new) > objective.rank(iterates[-1]):
         new = iterates[-1]
-    steps = tuple(dict.fromkeys([*iterates[-1].steps[:1], *new.steps, "refine"]))
+    steps = tuple(dict.fromkeys([*iterates[-1].steps[:1], "refine", *new.steps]))
     return [*(one for one in iterates if one.order < new.order), replace(new, steps=steps)]
 
 

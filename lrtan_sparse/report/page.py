@@ -47,6 +47,7 @@ def render(record: Record, large: Transfer, config: Mapping[str, Any], title: st
         figures.insert(0, ("ranges", "Error across the parameters' ranges", across_ranges))
     groups = {key: value for key, value in config.items() if isinstance(value, Mapping)}
     groups["general"] = {key: value for key, value in config.items() if key not in groups}
+    groups["what ran"] = {"route": ", ".join(record.route)} if record.route else {}
     groups["versions"] = record.versions
     page = _template("page.html").render(
         title=title,

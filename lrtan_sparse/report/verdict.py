@@ -135,6 +135,10 @@ def _errors(record: Record) -> tuple[Fact, ...]:
             facts.append(fact(title, norm, worst.error, name in shortfalls(record), where))
         elif record.worst_channels:
             facts.append(Fact(title, "–", _why_no_steady_state(record)))
+    if record.route:
+        top = record.valid_up_to
+        detail = f"every channel is within {tuning.COARSE:.0%} of its own size below this"
+        facts.append(Fact("Valid up to", "∞" if top is None else words.frequency(top), detail))
     return tuple(facts)
 
 

@@ -31,7 +31,7 @@ def assembled(
     poles, valid = np.sort(whole.poles)[::-1], run.summary.valid_up_to
     valid = min(valid, (run.settings.error_band or [np.inf])[-1])  # nothing is known beyond a band
     steps = *facts["_steps"], *["unstable poles"] * bool(run.surrogate.unstable.order)
-    steps = *steps, *run.iterates[-1].steps, *["steady state"] * run.settings.keeps_steady_state
+    steps = *steps, *run.iterates[-1].steps, *["steady state"] * run.has_steady_state
     result = kind(
         A=whole.A,
         B=whole.B,

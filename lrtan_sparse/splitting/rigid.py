@@ -69,7 +69,9 @@ def _rigid_body_modes(system: PolynomialSystem) -> RigidModes | None:
     squares, mix = layout.ranks.on_root(lambda: la.eigh(K + K.T, M + M.T))
     order = np.argsort(abs(squares))
     squares, V = abs(squares[order]), combine(V, mix[:, order] * np.sqrt(2))
-    is_rounding = np.logical_and.accumulate(squares <= rounding(2, V).diagonal().max())
+    # Where K has exact zeros, as in modal coordinates, the shift's own rounding is the larger.
+    noise = max(rounding(2, V).diagonal().max(), tuning.ROUNDING * sigma**2)
+    is_rounding = np.logical_and.accumulate(squares <= noise)
     is_apart = tuning.RIGID_GAP * squares <= np.r_[squares[1:], sigma**2 * found.gap]
     count = 1 + np.flatnonzero(is_rounding & is_apart).max(initial=-1)
     if not count:

@@ -67,7 +67,7 @@ def test_a_result_says_whether_it_is_passive(tmp_path):
     part, verdicts = wall(), set()
     one, two = part.B[:, :1], np.eye(60)[:, [0, 40]]
     for B, order in (one, 1), (two, 3), (two, 6):
-        rom = reduce(Model(part.A, B, B.T, E=part.E), order, engine="scipy")
+        rom = reduce(Model(part.A, B, B.T, E=part.E), order, gramian="dense", engine="scipy")
         assert rom.passive == is_positive_real(rom)
         assert any("keep_structure" in note for note in rom.notes) != rom.passive
         rom.save(tmp_path, report=False)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -6,6 +8,8 @@ from numpy.testing import assert_allclose
 from lrtan_sparse import InputError, Model, reduce, tuning
 from lrtan_sparse.dense.band_model import BandModel
 from lrtan_sparse.dense.descriptor import Descriptor
+from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.surrogates.surrogate import SurrogateModel
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.norms.h2 import BandH2Norm
 from tests.models import changed, heat, random_model, response
@@ -22,7 +26,7 @@ FLOATING = Model.second_order(
 CASES = {
     "structure": (LIGHT, (2, 40)),
     "high band": (LIGHT, (30, 50)),
-    "floating": (FLOATING, (1, 20)),
+    
     "circuit": (circuit(), (1e5, 1e11)),
     "from zero": (heat(40), (0, 300)),
     "flow": (stokes()[0], (1, 1e3)),
@@ -55,6 +59,15 @@ def test_the_model_is_stable_and_meets_the_tolerance_in_its_band(name, engine):
     assert_allclose(rom.relative_h2_error, error, rtol=0.1)
     assert_allclose(rom.peak_error, peak, rtol=0.1)
     assert all(band[0] <= abs(point.value) <= band[1] for point in rom.points)
+
+
+def test_a_floating_structure_keeps_its_pole_at_zero_and_is_held_to_its_flexible_part(engine):
+    rom = reduce(FLOATING, tolerance=1e-4, gramian="band", band=(1, 20), engine=engine)
+    error, peak = errors(FLOATING, rom, (1, 20))
+    assert rom.converged
+    assert (rom.poles.real.max(), rom.unstable_poles.any()) == (0, False)
+    assert error < rom.relative_h2_error <= 1e-4
+    assert_allclose(rom.peak_error, peak, rtol=0.1)
 
 
 @pytest.mark.parametrize("selection", ["grid", "random", "max-error"])
@@ -94,7 +107,8 @@ def test_a_projection_that_reaches_its_limit_is_never_called_converged(monkeypat
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_a_sharp_pole_of_the_reduced_model_alone_counts_in_its_error(is_complex):
     one, width = np.ones((1, 1)) + (0j if is_complex else 0), 1e-5
-    surrogate = BandModel(Descriptor.of_polynomial([one, -one], (3, -1), one, one, 3), (1, 100))
+    lag = Structured(np.array([one, -one]), one, one[None])
+    surrogate = BandModel(Descriptor.of_terms(lag, 3), (1, 100))
     # 1/(s + width ∓ 37j) has the squared H2 norm 1/(2 width), nearly all of it in the band.
     spike = (
         StateSpace(one * (-width - 37j), one, one)
@@ -103,7 +117,8 @@ def test_a_sharp_pole_of_the_reduced_model_alone_counts_in_its_error(is_complex)
     )
     model, peaks = StateSpace(-one, one, one) + spike, 1 if is_complex else 2
     assert surrogate.distance(model) == pytest.approx(np.sqrt(peaks / (2 * width)), rel=1e-5)
-    assert BandH2Norm(surrogate, surrogate.norm).peak(model)[1] == pytest.approx(
+    norm = BandH2Norm(replace(SurrogateModel.without_dynamics(one, 1, ''), model=surrogate), 1.0)
+    assert norm.peak(model)[1] == pytest.approx(
         1 / width, rel=1e-3
     )
 

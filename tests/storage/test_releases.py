@@ -170,13 +170,8 @@ def test_a_checkpoint_saves_its_work(fresh, moment, tmp_path):
         assert_allclose(large_model(case, {}).C @ field, outputs, atol=abs(outputs).max() / 100)
 
 
-NO_ROUND = pytest.mark.xfail(
-    raises=IndexError, strict=True, reason="a projection is restored before its first round"
-)
-
-
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[NO_ROUND] * (case == "circuit")) for case in CASES]
+    "case", CASES
 )
 def test_the_first_checkpoint_of_a_run_is_resumed(case, tmp_path):
     resume(case, "first", tmp_path)

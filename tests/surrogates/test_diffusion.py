@@ -38,10 +38,10 @@ def channel_errors(model, rom):
     ],
     indirect=["engine"],
 )
-def test_multigrid_holds_on_a_shuffled_laminate(engine, preconditioner, sensors_apart, said):
+def test_multigrid_holds_on_a_shuffled_laminate(engine, preconditioner, sensors_apart):
     model = laminate(seed=1, sensors_apart=sensors_apart)
     rom = reduce(model, tolerance=1e-3, preconditioner=preconditioner, engine=engine, **ITERATIVE)
-    assert "ADI: projected on" in said.text
+    assert "diffusion projection" in rom.route
     assert (rom.converged, rom.stable, rom.counts.factorizations) == (True, True, 0)
     error = channel_errors(model, rom)[0]
     assert error <= 1e-3
@@ -74,11 +74,11 @@ def test_it_takes_fewer_iterations_than_plain_adi(engine):
 
 
 @pytest.mark.parametrize(("method", "misfit"), [("direct", 1e-10), ("iterative", 1e-6)])
-def test_the_exact_rows_interpolate_the_large_model(method, misfit, engine, said):
+def test_the_exact_rows_interpolate_the_large_model(method, misfit, engine):
     model = heat(19, 2, p=12, q=12)
     model = changed(model, C=model.B.T)
     rom = reduce(model, tolerance=1e-3, norm="h2", method=method, engine=engine)
-    assert "ADI: projected on" in said.text
+    assert "diffusion projection" in rom.route
     assert interpolation_misfit(model, rom) < misfit
     assert_allclose(rom.relative_h2_error, true_error(model, rom), rtol=0.1)
 
@@ -97,14 +97,14 @@ def test_an_unstable_pole_that_the_ports_hardly_reach_is_still_found(engine):
     assert reduce(model, tolerance=1e-4, engine=engine).unstable_poles == pytest.approx([40])
 
 
-def test_thermal_runaway_is_left_to_plain_adi(engine, said):
+def test_thermal_runaway_is_left_to_plain_adi(engine):
     rom = reduce(heat(19, 2, growth=30), tolerance=1e-4, engine=engine, **ITERATIVE)
     assert "may not be stable" in said.text
     assert_allclose(rom.unstable_poles, [30 + 2 * heat_poles(19)[0]], rtol=1e-8)
 
 
 @pytest.mark.parametrize("columns", [10, 35])
-def test_where_the_basis_does_not_fit_adi_goes_on_without_it(columns, monkeypatch, said):
+def test_where_the_basis_does_not_fit_adi_goes_on_without_it(columns, monkeypatch):
     monkeypatch.setattr(tuning, "MOST_DIFFUSION_COLUMNS", columns)
     rom = reduce(model := laminate(0), tolerance=1e-3, engine="scipy", **ITERATIVE)
     assert "would be too large" in said.text
@@ -120,11 +120,11 @@ def test_a_later_run_goes_on_from_the_basis(tmp_path):
     assert channel_errors(laminate(0), reduce(laminate(0), tolerance=1e-5, **keys))[0] <= 1e-5
 
 
-def test_loose_solves_leave_no_error_between_their_shifts(said):
+def test_loose_solves_leave_no_error_between_their_shifts():
     model = heat(8, 3, p=3, q=3)
     model = changed(model, C=model.B.T)
     rom = reduce(model, tolerance=1e-7, norm="peak", engine="scipy", **ITERATIVE)
     surrogate, omega = rom._run.surrogate, np.geomspace(1, 1e4, 120)
     error = errors_of(modal_response(model, omega), surrogate.model.response(1j * omega))[0]
-    assert "ADI: projected on" in said.text
+    assert "diffusion projection" in rom.route
     assert error <= surrogate.amplification * surrogate.error

@@ -48,7 +48,7 @@ def test_the_tolerance_is_met_and_the_figure_is_true(n, keys, mass, engine):
     assert_allclose(rom.unstable_poles[rom.unstable_poles.imag > 0], unstable, rtol=1e-7)
 
 
-@pytest.mark.parametrize(("n", "gramian"), [(200, "dense"), (400, "adi")])
+@pytest.mark.parametrize(("n", "gramian"), [(200, "dense"), (400, "auto")])
 def test_without_damping_the_first_mode_stays_on_the_axis(n, gramian, engine):
     beam = Beam(n, 0, 0)
     rom = reduce(beam.model, tolerance=1e-2, gramian=gramian, engine=engine)
