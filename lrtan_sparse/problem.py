@@ -143,8 +143,7 @@ class Problem(ExitStack):
             # Work in a checkpoint shows that there is no pole at 0, unless a band has left it out.
             has_work = self.checkpoint.recall(_PARTS.get(name, "projection")) is not None
             is_settled = 0 in known or (has_work and not (band and band[0]))
-            is_singular = partial(self._axis.rest.solver.is_singular, 0j)
-            if not is_settled and self.checkpoint.once("singular", lambda: np.array(is_singular())):
+            if not is_settled and self._axis.rest.solver.is_singular(0j):
                 return GaveUp.at_pole(0.0)
         return (
             NoDynamics(system) if self._axis.is_everything else self._first_order(self._axis.rest)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lrtan_sparse import tuning
 from lrtan_sparse.dense.points import merged, orthonormalised
 from lrtan_sparse.notes import failures, hidden_errors, remarks, weak_signals
 from lrtan_sparse.passivity import looks_passive, passivity
@@ -31,7 +32,11 @@ def assembled(
     poles, valid = np.sort(whole.poles)[::-1], run.summary.valid_up_to
     valid = min(valid, (run.settings.error_band or [np.inf])[-1])  # nothing is known beyond a band
     steps = *facts["_steps"], *["unstable poles"] * bool(run.surrogate.unstable.order)
-    steps = *steps, *run.iterates[-1].steps, *["steady state"] * run.has_steady_state
+    steady = run.summary.worst.get("steady")
+    is_settled = run.settings.keeps_steady_state and not (
+        steady and steady.error > tuning.STEADY_LIMIT
+    )
+    steps = *steps, *run.iterates[-1].steps, *["steady state"] * is_settled
     result = kind(
         A=whole.A,
         B=whole.B,
