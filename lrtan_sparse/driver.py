@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from lrtan_sparse import tuning
 from lrtan_sparse.accuracy import Target
 from lrtan_sparse.errors import GaveUp, SolverError, order_too_low
 from lrtan_sparse.model import Array
@@ -41,7 +40,7 @@ def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
             result = verified(problem, found)
         if not target.revise(result):
             break
-    if result.asked.surrogate > tuning.FAR_OFF and not surrogate.obstacle:
+    if result.is_contradicted:
         raise SolverError(
             "True solves contradict the surrogate in the first digit, so the model's form is too "
             "ill-conditioned for double precision, as the companion form of a transfer function "

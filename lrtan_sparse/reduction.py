@@ -110,6 +110,16 @@ class Reduction:
         return h2.distance <= tuning.EXACT and h2.uncertainty <= tuning.USUAL_ROUNDING
 
     @property
+    def is_contradicted(self) -> bool:
+        """Whether true solves leave no digit of a surrogate that took itself for accurate."""
+        miss = self.asked.surrogate
+        if self.surrogate.unstable.order and self.responses:  # spurious ones would inflate its norm
+            s, true = 1j * np.array(list(self.responses)), np.array(list(self.responses.values()))
+            own = self.surrogate.model.response(s) + self.surrogate.unstable.response(s)
+            miss = max(miss, abs(own - true).max() / abs(true).max())
+        return miss > tuning.FAR_OFF and not self.surrogate.obstacle
+
+    @property
     def history(self) -> tuple[HistoryEntry, ...]:
         kept, h2, asked = self.surrogate.kept.order, self.budget("h2"), self.asked
         return tuple(

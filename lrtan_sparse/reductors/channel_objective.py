@@ -149,7 +149,9 @@ class ChannelObjective(Objective):
             errors = (values - sampled(model, 1j * omega)) / self.scales.factors
             sizes = self.norm.sizes(omega, values / self.scales.factors)
         if self._by_h2:
-            return np.sqrt(squared_norms(errors) * abs(omega))
+            return np.sqrt(
+                squared_norms(errors) * abs(omega) ** (self.settings.weighting != "none")
+            )
         return (abs(errors) / sizes).max(axis=(1, 2))
 
     def _weighed(self, way: Weighing, omega: float, error: Array) -> Array:

@@ -58,7 +58,11 @@ def _refined(
 
     def offer(model: StateSpace, points: tuple[Point, ...], gamma: float | None) -> None:
         if is_passive and modal:
-            fit = PassiveInterpolant.through(objective.scales.apply(modal), points)
+            fit = PassiveInterpolant.through(objective.scales.apply(modal))
+            if objective.settings.keeps_steady_state:
+                fit = fit.with_steady_state()
+            for point in sorted(points, key=lambda one: -abs(one.value)):
+                fit = larger if (larger := fit.extended(point)).order <= order else fit
             found.append(objective.measured(fit))
         else:
             found.append(objective.iterate(model, points, gamma))
