@@ -66,7 +66,7 @@ def barycentric_form(
     if side == "right":
         whole, D = whole.transposed(), D.T
         points = [Point(point.value, point.directions.conj()) for point in points]
-    stable = StateSpace(whole.A[kept:, kept:], whole.B[kept:], whole.C[:, kept:])
+    stable = whole.trailing(kept)
     A, BM, T = stable.A[:0, :0], stable.C.T[:0], stable.A
     if points:
         diagonal, rows = zip(*(blocks(point, stable.is_real) for point in points), strict=True)

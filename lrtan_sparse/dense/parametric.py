@@ -60,9 +60,7 @@ class Parametric:
         if 2 ** len(self.parameters) > tuning.MOST_DEFINITE_CORNERS:
             return False
         for corner in self.corners():
-            terms = (
-                corner.terms * np.array([1, -1] if corner.degree == 1 else [1, 1, 1])[:, None, None]
-            )
+            terms = corner.terms * np.c_[[1, -1] if corner.degree == 1 else [1, 1, 1]][:, None]
             stores = terms[::2]
             if not np.array_equal(stores, stores.conj().swapaxes(1, 2)):
                 return False

@@ -97,6 +97,9 @@ class StateSpace:
         """The system of the first `order` states."""
         return StateSpace(self.A[:order, :order], self.B[:order], self.C[:, :order])
 
+    def trailing(self, first: int) -> "StateSpace":
+        return StateSpace(self.A[first:, first:], self.B[first:], self.C[:, first:])
+
     def balanced_by_scaling(self) -> tuple["StateSpace", Array]:
         """The same system with rows and columns of like size in A, and the scales of its states."""
         with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers on the way

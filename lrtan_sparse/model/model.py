@@ -109,8 +109,7 @@ class Model:
             input_names, output_names = input_names or A.input_names, output_names or A.output_names
             with_notes(self, notes_of(A))
             parameters = parameters or A.parameters
-        vars(self).update(checks.port_names(input_names, output_names, self.D))
-        self._take_parameters(parameters)
+        self._take_details(input_names, output_names, parameters)
 
     @classmethod
     def second_order(
@@ -180,16 +179,15 @@ class Model:
             object.__setattr__(model, "damping", damping_law(optional.pop("damping")))
         given = {name: matrix for name, matrix in optional.items() if matrix is not None}
         model._take({"K": K, "M": M, "B": B} | given, D)
-        vars(model).update(checks.port_names(input_names, output_names, model.D))
-        model._take_parameters(parameters)
+        model._take_details(input_names, output_names, parameters)
         return model
 
-    def _take_parameters(self, given: Mapping[str, Mapping[str, Any]] | None) -> None:
-        """Check and store the parameters' ranges and matrices."""
+    def _take_details(self, inputs: Any, outputs: Any, given: Any) -> None:
+        """Check and store the names of the ports, and the parameters' ranges and matrices."""
+        vars(self).update(checks.port_names(inputs, outputs, self.D))
         names, taken = ("A", "E") if self.K is None else ("M", "K", "damping"), {}
         size = shape_of(self.A if self.K is None else self.K)[0]
         for parameter in checked_parameters(given):
-            assert given is not None
             terms = {key: M for key, M in given[parameter.name].items() if key != "range"}
             if not terms or terms.keys() - {*names}:
                 raise InputError(
@@ -241,14 +239,11 @@ def large_matrices(model: Model) -> dict[str, Any]:
 
 def checked_parameters(given: Mapping[str, Mapping[str, Any]] | None) -> tuple[Parameter, ...]:
     """The names and ranges in the argument `parameters`."""
-
-    def range_of(terms: Mapping[str, Any]) -> dict[str, Any]:
-        ends = terms.get("range")
-        return {"range": ends.tolist() if isinstance(ends, np.ndarray) else ends}
-
-    ranges: Any = {} if given is None else given
-    if isinstance(ranges, Mapping):
-        ranges = {key: range_of(x) if isinstance(x, Mapping) else x for key, x in ranges.items()}
+    ranges: Any = {} if given is None else dict(given) if isinstance(given, Mapping) else given
+    for name, terms in ranges.items() if isinstance(ranges, dict) else ():
+        if isinstance(terms, Mapping):
+            ends = terms.get("range")
+            ranges[name] = {"range": ends.tolist() if isinstance(ends, np.ndarray) else ends}
     return parameters_in(Ranges.parse({"parameters": ranges}).parameters.items())
 
 

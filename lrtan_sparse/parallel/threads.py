@@ -11,13 +11,13 @@ from lrtan_sparse.parallel.ranks import Ranks
 _LOCAL_SIZES = "OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE"
 
 
-def limited_threads(ranks: Ranks | None = None) -> AbstractContextManager[object]:
+def limited_threads(ranks: Ranks) -> AbstractContextManager[object]:
     """One thread for each rank, or as many as the user asks for and its cores allow. Collective.
 
     NumPy, SciPy and PETSc each bring a BLAS whose idle threads spin, and sparse solvers make many
     small calls, so more threads cost time. Ranks are the way to use more cores.
     """
-    controller, most = ThreadpoolController(), _own_cores(ranks or Ranks())
+    controller, most = ThreadpoolController(), _own_cores(ranks)
     if not any(os.environ.get(f"{name}_NUM_THREADS") for name in ("OMP", "OPENBLAS", "MKL")):
         most = 1
     limits: dict[str, int] = {}

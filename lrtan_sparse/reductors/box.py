@@ -103,15 +103,13 @@ class BoxObjective:
         self._current = current = {}
 
         def urgency(values: Values) -> float:
-            current[values] = SampledError.of(
-                self._sample(values), small.state_space(values), self.goal
-            )
+            model = small.state_space(values)
+            current[values] = SampledError.of(self._sample(values), model, self.goal)
             return current[values].urgency
 
         while True:
-            self._worst = worst_values(
-                errors, [x for x in errors if x not in current], urgency, self.goal
-            )
+            outdated = [x for x in errors if x not in current]
+            self._worst = worst_values(errors, outdated, urgency, self.goal)
             is_met = errors[self._worst] <= self.goal or W.shape[1] >= self._most
             is_last = W.shape[1] in self._batches or len(self._batches) + 1 == tuning.MOST_BATCHES
             if is_last or not is_met:

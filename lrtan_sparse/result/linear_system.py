@@ -4,13 +4,15 @@ from __future__ import annotations  # help() then shows the types as they are wr
 
 import importlib
 from collections.abc import Callable
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 from numpy.typing import ArrayLike
 
-from lrtan_sparse.dense.simulate import sampled, trajectory
+from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.record import Record
@@ -60,7 +62,7 @@ class LinearSystem(Record):
                [0.6321],
                [0.8647]])
         """
-        times, inputs, start = sampled(t, u, x0, *self.B.shape)
+        times, inputs, start = _sampled(t, u, x0, *self.B.shape)
         x = trajectory(self.A, self.B, times, inputs, start)
         y = x @ self.C.T + inputs @ self.D.T
         return (y, x) if states else y
@@ -137,3 +139,55 @@ def _imported(module: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(f"{error}. This conversion needs: pip install {package}") from None
+
+
+def trajectory(A: Array, B: Array, t: Array, u: Array, start: Array) -> Array:
+    """The states of x' = A x + B u at each time, exact for an input that is linear between them."""
+    n, q = B.shape
+    size = abs(B).max(initial=0.0) or 1.0
+
+    @lru_cache(maxsize=tuning.KEPT_EXPONENTIALS)
+    def propagator(step: float) -> Array:
+        # The input and its rise over the step are further states.
+        M = np.zeros((n + 2 * q,) * 2, np.result_type(A, B))
+        M[:n, :n], M[:n, n : n + q], M[n : n + q, n + q :] = step * A, B / size, np.eye(q)
+        return la.expm(M)[:n] * np.r_[np.ones(n), np.full(2 * q, step * size)]
+
+    x = np.empty((len(t), n), np.result_type(A, B, u, start))
+    x[0] = start
+    for k, step in enumerate(np.diff(t)):
+        rounded = float(f"{step:.{tuning.STEP_DECIMALS}e}")
+        x[k + 1] = propagator(rounded) @ np.concatenate([x[k], u[k], u[k + 1] - u[k]])
+    return x
+
+
+def _sampled(t: Any, u: Any, x0: Any, order: int, inputs: int) -> tuple[Array, Array, Array]:
+    """Times, a row of inputs for each, and the first state, from the forms that a user may give."""
+    times = _numbers("t", t)
+    if times.ndim != 1 or not len(times) or np.iscomplexobj(times) or (np.diff(times) < 0).any():
+        raise InputError("t must be a list of real times that ascend.")
+    values = _numbers("u", [u(time) for time in times] if callable(u) else u)
+    if values.shape == times.shape and (inputs == 1 or callable(u)):
+        values = values[:, None]
+    elif values.shape in ((), (inputs,)):
+        values = np.broadcast_to(values, (len(times), inputs))
+    if values.shape != (len(times), inputs):
+        raise InputError(
+            f"u has the shape {values.shape}, but it needs a row for each of the {len(times)} "
+            f"times and a column for each of the {inputs} inputs."
+        )
+    start = np.zeros(order) if x0 is None else _numbers("x0", x0)
+    if start.shape != (order,):
+        raise InputError(f"x0 has the shape {start.shape}, but there are {order} reduced states.")
+    return times, values, start
+
+
+def _numbers(name: str, values: Any) -> Array:
+    """The values as an array of finite numbers, which is real if they all are."""
+    try:
+        array = np.asarray(values, complex)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or an infinite value.")
+    return array if array.imag.any() else array.real

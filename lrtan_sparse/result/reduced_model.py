@@ -4,9 +4,9 @@ from __future__ import annotations  # help() then shows the types as they are wr
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,8 @@ from lrtan_sparse.export import exported, kind_of
 from lrtan_sparse.model import Model
 from lrtan_sparse.parameters import taken_terms
 from lrtan_sparse.progress import warn
-from lrtan_sparse.reduction import Reduction
 from lrtan_sparse.reductors.svd_krylov import mirrored_poles
-from lrtan_sparse.result.assembly import assembled
-from lrtan_sparse.result.outcome import Outcome
+from lrtan_sparse.result.assembly import Outcome, assembled, fields_at
 from lrtan_sparse.result.reporting import write_report
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.storage.output import (
@@ -31,24 +29,6 @@ from lrtan_sparse.storage.output import (
     write_result,
 )
 from lrtan_sparse.storage.structured import structured_matrices
-from lrtan_sparse.transforms.transform import ResponseTransform
-from lrtan_sparse.values import fields_at
-
-# The fields that all the models of one run share.
-_FACTS = (
-    "engine",
-    "ranks",
-    "resumed",
-    "seconds",
-    "timings",
-    "counts",
-    "versions",
-    "input_names",
-    "output_names",
-    "collocated",
-    "_has_power_ports",
-    "_steps",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,11 +123,9 @@ class ReducedModel(Outcome):
         if self._structured is not None:
             raise InputError("A congruence made this model, so it has no barycentric form.")
         kept = self._of_the_run("barycentric").surrogate.kept.order
-        whole, points = StateSpace(self.A, self.B, self.C), self.points
-        if "galerkin" in self.route:  # it has no row for each direction, but any points give a form
-            points = mirrored_poles(
-                StateSpace(self.A[kept:, kept:], self.B[kept:], self.C[:, kept:])
-            )
+        whole = StateSpace(self.A, self.B, self.C)
+        # A Galerkin projection has no row for each direction, but any points give a form.
+        points = mirrored_poles(whole.trailing(kept)) if "galerkin" in self.route else self.points
         return barycentric_form(whole, kept, self.D, points, self._side)
 
     @property
@@ -220,9 +198,9 @@ class ReducedModel(Outcome):
         ([0, 2, 4], 2)
         """
         run = self._of_the_run("at_order").at_order(order)
-        facts = {name: getattr(self, name) for name in _FACTS}
-        settings = {**self.settings, "order": run.order, "tolerance": None}
-        return result_of(run, self._transforms, self._warnings, **facts, settings=settings)
+        facts = {name: getattr(self, name) for name in self._shared if name != "basis"}
+        facts["settings"] = {**self.settings, "order": run.order, "tolerance": None}
+        return result_of(run, self._transforms, self._warnings, **facts)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write rom.mat and result.json, as the command does. Call it on one rank.
@@ -320,9 +298,4 @@ class ReducedModel(Outcome):
 # Only this package makes one, and help() would open with the list of all its fields.
 vars(ReducedModel.__init__)["__signature__"] = inspect.signature(lambda self, **fields: None)
 
-
-def result_of(
-    run: Reduction, transforms: Sequence[ResponseTransform], warnings: tuple[str, ...], **facts: Any
-) -> ReducedModel:
-    """A reduction with its transforms undone. `facts` are the fields that describe the run."""
-    return assembled(ReducedModel, run, transforms, warnings, **facts)
+result_of = partial(assembled, ReducedModel)

@@ -10,7 +10,7 @@ import numpy as np
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log, warn
 from lrtan_sparse.report.transfer import Function, Transfer
-from lrtan_sparse.result.outcome import Outcome
+from lrtan_sparse.result.assembly import Outcome
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.transforms.dual import Dual
 from lrtan_sparse.transforms.shift import Shift

@@ -69,11 +69,7 @@ class DeflatedSolver(ShiftedSolver):
         self.split, self.moved, self.radii = split, moved, radii
 
     def solve(
-        self,
-        shift: complex,
-        X: Array,
-        transposed: bool = False,
-        tolerance: float = tuning.TIGHTEST,
+        self, shift: complex, X: Array, transposed: bool = False, tolerance: float = tuning.TIGHTEST
     ) -> Array:
         solve = partial(super().solve, transposed=transposed, tolerance=tolerance)
         if shift == MASS:

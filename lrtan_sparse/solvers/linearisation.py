@@ -38,9 +38,8 @@ def first_order(M: Any, damping: Any, K: Any, first: int) -> tuple[Any, Any]:
 
 def stacked(positions: Array, velocities: Array) -> Array:
     """A tall block of the first-order state from its two halves."""
-    X = np.empty(
-        (2 * len(positions), positions.shape[1]), np.result_type(positions, velocities), "F"
-    )
+    rows, columns = positions.shape
+    X = np.empty((2 * rows, columns), np.result_type(positions, velocities), "F")
     X[::2], X[1::2] = positions, velocities
     return X
 

@@ -142,9 +142,8 @@ class Iterative:
         pencil, layout = self._pencil, self._pencil.layout
         allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)
         for attempt in range(tuning.REFINEMENTS):
-            correction = self._iterated(
-                residual, tuning.REFINEMENT_RESIDUAL if attempt else tolerance
-            )
+            goal = tuning.REFINEMENT_RESIDUAL if attempt else tolerance
+            correction = self._iterated(residual, goal)
             V = V + correction if attempt else correction
             residual = pencil.residual(weights, X, V, transposed)
             # The recurrences drift from the true residual, which rounding may keep from falling.
@@ -220,9 +219,8 @@ class Replicated:
         parcels += [X[:, :0]] * (ranks.size - self._copies)
         mine = np.hstack([part.T for part in ranks.exchange(parcels)]).T
         V = ranks.agree(lambda: self._own.solve(mine, transposed) if mine.size else mine)
-        return side_by_side(
-            *ranks.exchange([np.asfortranarray(v) for v in np.split(V, self._ends)])
-        )
+        parts = [np.asfortranarray(v) for v in np.split(V, self._ends)]
+        return side_by_side(*ranks.exchange(parts))
 
     def close(self) -> None:
         self._own.close()

@@ -5,7 +5,6 @@ It runs in a process of its own, since a broken library may crash the process th
 
 import ctypes
 import json
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -51,11 +50,7 @@ def _slepc() -> dict[str, Any]:
     return {"version": ".".join(map(str, SLEPc.Sys.getVersion()))}
 
 
-STEPS: dict[str, Callable[[], dict[str, Any]]] = {
-    "mpi4py": _mpi,
-    "petsc4py": _petsc,
-    "slepc4py": _slepc,
-}
+STEPS = {"mpi4py": _mpi, "petsc4py": _petsc, "slepc4py": _slepc}
 
 
 def _outcome(name: str) -> dict[str, Any]:

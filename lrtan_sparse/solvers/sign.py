@@ -22,11 +22,9 @@ class WrongSign(InputError, SolverError):
 def check_sign(local: LocalModel, ranks: Ranks, most_unstable: float) -> None:
     """Name a wrong sign before ADI hunts for its poles one by one. Collective."""
     count = poles_of_wrong_sign(local, Layout.of(ranks, len(local.states)))
-    name, advice = (
-        ("K", "In M q'' + damping q' + K q = B u, it stands on the left.")
-        if local.is_second_order
-        else ("A", SIGN_OF_A)
-    )
+    name, advice = "A", SIGN_OF_A
+    if local.is_second_order:
+        name, advice = "K", "In M q'' + damping q' + K q = B u, it stands on the left."
     cause = f"The sign of {name} is probably wrong, to judge by its diagonal. {advice}"
     if count > most_unstable:
         raise WrongSign(f"The model has more unstable poles than a reduced one can keep. {cause}")

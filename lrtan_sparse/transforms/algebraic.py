@@ -91,9 +91,8 @@ def _without_algebraic_part(system: System) -> State:
         raise _grows("so it has no H2 norm")
     value -= projector.sigma * slope  # what is left of the slope counts for much at σ
     value[abs(value) <= tuning.EXACT * dynamic] = 0
-    log.info(
-        "Singular E: the algebraic part %s", "is feedthrough" if value.any() else "is not seen"
-    )
+    fate = "is feedthrough" if value.any() else "is not seen"
+    log.info("Singular E: the algebraic part %s", fate)
     D = system.D + value
     found = {"regular": False, "B": Tall(B), "D": D, "sigma": projector.sigma, "fastest": fastest}
     return found | {"dwarfed": bool(has_steady_state and value.any() and _dwarfs(system, value))}
@@ -109,10 +108,8 @@ def _grows(consequence: str) -> InputError:
 def _dwarfs(system: System, feedthrough: Array) -> bool:
     """A steady gain is the sum of the feedthrough and the dynamics' own, which may cancel."""
     X, layout = system.solver.solve(0j, system.B), system.layout
-    gains = abs(system.C(X))
-    is_real_gain = gains > tuning.WORST_FORWARD_ERROR * np.outer(
-        layout.peaks(system.Ct), layout.peaks(X)
-    )
+    gains, sizes = abs(system.C(X)), np.outer(layout.peaks(system.Ct), layout.peaks(X))
+    is_real_gain = gains > tuning.WORST_FORWARD_ERROR * sizes
     return bool((is_real_gain & (gains < tuning.NEW * abs(feedthrough))).any())
 
 

@@ -119,9 +119,8 @@ def _penalised(local: LocalModel, layout: Layout) -> tuple[Array, float]:
     masses, inertia = _sizes(local.square["M" if local.is_second_order else "E"], layout)
     # A truss has no stiffness across its bars, so only its mass couples such a fixed unknown.
     largest = ranks.max(diagonal[~huge].max(initial=0.0))
-    huge &= (others > 0) | (
-        (inertia > 0) & (diagonal > tuning.PENALTY**2 * largest) & (largest > 0)
-    )
+    is_beyond_all = (diagonal > tuning.PENALTY**2 * largest) & (largest > 0)
+    huge &= (others > 0) | ((inertia > 0) & is_beyond_all)
     if ranks.all(not huge.any()):
         return huge, 0.0
     usual, mass, coupling = ranks.max([x[~huge].max(initial=0) for x in (diagonal, masses, others)])

@@ -24,9 +24,8 @@ def gauged(
 ) -> LocalModel | None:
     """The model made regular, or None if it has no response. Collective."""
     model = _stiffened(local, ranks, tuning.GAUGE)
-    near, far = (
-        _responses(opened(one)) for one in (model, _stiffened(local, ranks, 2 * tuning.GAUGE))
-    )
+    near = _responses(opened(model))
+    far = _responses(opened(_stiffened(local, ranks, 2 * tuning.GAUGE)))
     if not len(near) or near.shape != far.shape:
         return None
     sizes = np.maximum(abs(near).max(axis=(0, 2), keepdims=True), np.finfo(float).tiny)
@@ -35,7 +34,8 @@ def gauged(
     if ranks.rank == 0:
         warn(
             "The model's matrices are singular for every s, as without a gauge. They were made "
-            f"regular by {tuning.GAUGE:g} of their diagonal, which changes the response by {change:.0e}."
+            f"regular by {tuning.GAUGE:g} of their diagonal, which changes the response by "
+            f"{change:.0e}."
         )
     cause = "making the singular matrices regular changes that much. Give the model a gauge"
     omitted = replace(local.omitted, relative=local.omitted.relative + change, cause=cause)

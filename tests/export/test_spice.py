@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrtan_sparse.dense.affine import AffineModel
-from lrtan_sparse.dense.simulate import trajectory
 from lrtan_sparse.export import EXPORTS, Ports
 from lrtan_sparse.parameters import Parameter
+from lrtan_sparse.result.linear_system import trajectory
 from tests import launch
 from tests.export import ngspice, small
 

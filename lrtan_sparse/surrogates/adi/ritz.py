@@ -32,8 +32,7 @@ class RitzSpace:
     """About `width` columns: the newest of Z, and the modes that were largest in the residual."""
 
     def __init__(self, system: System, weights: Array, regular: bool) -> None:
-        self._regular = regular
-        self._system, self._weights = system, weights
+        self._system, self._weights, self._regular = system, weights, regular
         self._kept = system.B[:, :0]
         self._new: list[Array] = []
 
@@ -84,7 +83,6 @@ class RitzSpace:
         leading = X[:, order[:count]]
         if is_real:
             leading = np.hstack([leading.real, leading.imag[:, pairs[:count]]])
-        modes = Modes(
-            rate * poles[order], shares[order] * np.sqrt(1 + pairs), rate * residuals[order]
-        )
+        shares = shares[order] * np.sqrt(1 + pairs)
+        modes = Modes(rate * poles[order], shares, rate * residuals[order])
         return modes, la.qr(leading, mode="economic")[0]

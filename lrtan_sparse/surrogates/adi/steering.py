@@ -29,16 +29,13 @@ class Steering:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, most_unstable: int, finest: float = tuning.ROUNDING
-    ) -> None:
+    def __init__(self, dynamics: Dynamics, most_unstable: int, finest: float) -> None:
         """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
         system, self._regular = dynamics.system, dynamics.projector is None
         self._system, self._most_unstable, self.finest = system, most_unstable, finest
         saved = system.checkpoint.recall("adi")
-        self.spectrum = (
-            Spectrum(*saved["spectrum"].tolist()) if saved else estimate_spectrum(dynamics)
-        )
+        ends = saved["spectrum"].tolist() if saved else None
+        self.spectrum = Spectrum(*ends) if ends else estimate_spectrum(dynamics)
         log.info("Poles: from %.2g to %.2g rad/s", self.spectrum.slowest, self.spectrum.fastest)
         self._real_spectrum = system.pencil.looks_elliptic
         self.gave_up: GaveUp | None = None  # at a pole on the axis
@@ -60,9 +57,8 @@ class Steering:
 
     def advance_to(self, accuracy: float, most_columns: int) -> None:
         def goes_on() -> bool:
-            return (
-                self.adi.error > accuracy and self.adi.columns < most_columns and not self.gave_up
-            )
+            is_unfinished = self.adi.error > accuracy and self.adi.columns < most_columns
+            return is_unfinished and not self.gave_up
 
         while goes_on():
             self._planned = self._planned or self._plan(accuracy)
@@ -82,24 +78,16 @@ class Steering:
         if not shifts:
             modes = self._modes()
             shifts = system.ranks.on_root(lambda: shifts_for(modes, system.is_real, self._costs))
-        poles = adi.unstable_model.poles
-        return [
-            s
-            + 2
-            * tuning.AT_A_POLE
-            * s.real
-            * bool((abs(poles - s) < tuning.AT_A_POLE * s.real).any())
-            for s in shifts
-        ]
+        poles, near = adi.unstable_model.poles, tuning.AT_A_POLE
+        return [s + 2 * near * s.real * bool(any(abs(poles - s) < near * s.real)) for s in shifts]
 
     def _costs(self, shift: complex) -> tuple[float, float]:
         """The work of preparing a shift and of one step with it, as the rules for shifts see it."""
         solver = self._system.solver
         # Columns of Z cost dense work later. Where that outweighs the factorisations, a new shift
         # is priced like one step, so that no column is wasted on a shift that has done its job.
-        if not self._real_spectrum and (
-            self._system.is_small or self.adi.columns > tuning.MANY_COLUMNS
-        ):
+        is_dense_work = self._system.is_small or self.adi.columns > tuning.MANY_COLUMNS
+        if is_dense_work and not self._real_spectrum:
             return 1.0, 2.0 if shift.imag and self._system.is_real else 1.0
         cost = solver.cost(shift)
         return cost.prepare, (cost.column + solver.model.handling) * self.adi.W.shape[1]
@@ -165,10 +153,8 @@ class Steering:
         system = self._system
         # A symmetric pencil needs Ritz values only in an emergency.
         width = 8 if system.pencil.looks_definite else 64 if system.is_small else 16
-        return min(
-            width << (len(self._multiplicities()) // tuning.FIRST_SEARCH).bit_length(),
-            tuning.WIDEST_RITZ_SPACE,
-        )
+        doublings = (len(self._multiplicities()) // tuning.FIRST_SEARCH).bit_length()
+        return min(width << doublings, tuning.WIDEST_RITZ_SPACE)
 
     def _modes(self) -> Modes:
         return self._space.modes(self.adi.W / self.adi.input_sizes, self._ritz_width)
@@ -202,8 +188,6 @@ class Steering:
         self.adi.restore(state, inexact=state["solve_accuracy"] > 0)
         if "ritz_columns" in state:
             self._space.restore(state)
-        self._real_spectrum, self._planned = (
-            state["real_spectrum"],
-            state["planned_shifts"].tolist(),
-        )
+        self._real_spectrum = state["real_spectrum"]
+        self._planned = state["planned_shifts"].tolist()
         self.finest = state["solve_accuracy"] or self.finest

@@ -45,7 +45,7 @@ class AdiSurrogate(Surrogate):
         self._row_tolerance, self._most_columns = row_tolerance, most_columns
         self._system, self._steering = dynamics.system, Steering(dynamics, most_unstable, finest)
         self._floor = tuning.ROUNDING if dynamics.projector is None else tuning.EXACT
-        self._model: SurrogateModel | None = None
+        self._key = ""  # names the latest model in a checkpoint, for results that depend on it
 
     def tighten(self, accuracy: float) -> SurrogateModel | GaveUp:
         steering, accuracy = self._steering, self._reachable(max(accuracy, self._floor))
@@ -57,6 +57,11 @@ class AdiSurrogate(Surrogate):
             return steering.gave_up or GaveUp("ADI needs more columns than the model has states")
         log.info("ADI: %d columns, error of the surrogate about %.1e", adi.columns, error)
         model = surrogate_of(adi.steps, self._system)
+        obstacle = (
+            f"ADI did not converge: it ran out of steps with an error of about {error:.1e}, so the "
+            "error figure is only a rough one. The model may have very many lightly damped modes. "
+            "Set reduction.gramian to 'band', with a band."
+        )
         self._model = SurrogateModel(
             model=model,
             unstable=adi.unstable_model,
@@ -66,9 +71,10 @@ class AdiSurrogate(Surrogate):
             kind="adi",
             error=error,
             floor=self._floor,
-            obstacle=_out_of_steps(error) if error > accuracy else "",
+            obstacle=obstacle * (error > accuracy),
             convergence=adi.convergence,
         )
+        self._key = digest("adi", model.B, model.C)
         return self._model
 
     def _reachable(self, accuracy: float) -> float:
@@ -76,18 +82,13 @@ class AdiSurrogate(Surrogate):
         steering = self._steering
         if accuracy >= steering.finest:
             return accuracy
-        if steering.adi.inexact and (self._model is None or steering.adi.error > steering.finest):
+        if steering.adi.inexact and (not self._key or steering.adi.error > steering.finest):
             return steering.finest  # all that the solves so far allow, and it may be enough
         steering.finest = max(accuracy / 10, tuning.ROUNDING)
         if steering.adi.inexact:  # no later step can make up for solves that were too loose
             log.info("ADI starts again, with more accurate solves")
             steering.restart(steering.adi.unstable)
         return accuracy
-
-    @property
-    def _latest(self) -> SurrogateModel:
-        assert self._model is not None
-        return self._model
 
     def exact_rows(self, points: Sequence[Point]) -> ExactRows:
         """yW = U*C (sE − A)⁻¹ W at each point, by one transposed solve for each row.
@@ -96,11 +97,9 @@ class AdiSurrogate(Surrogate):
         iterative solve needs only a few digits of y.
         """
         ascending = sorted(merged(points), key=lambda point: abs(point.value))
-        tolerance = min(
-            tuning.LOOSEST, tuning.INTERPOLATION / max(self._latest.error, tuning.INTERPOLATION)
-        )
-        tolerance = max(tolerance, self._row_tolerance)
-        checkpoint, name = self._system.checkpoint, f"rows-{key_of(self._latest)}"
+        needed = tuning.INTERPOLATION / max(self._model.error, tuning.INTERPOLATION)
+        tolerance = max(min(tuning.LOOSEST, needed), self._row_tolerance)
+        checkpoint, name = self._system.checkpoint, f"rows-{self._key}"
         keys = {point.value: digest(name, point.value, point.directions) for point in ascending}
 
         def rows_at(system: System, W: Array, point: Point) -> Array:
@@ -113,10 +112,10 @@ class AdiSurrogate(Surrogate):
         for point, yW in zip(new, solved, strict=True):
             checkpoint.note(keys[point.value], yW)
         rows = {value: np.asarray(checkpoint.known(key)) for value, key in keys.items()}
-        return ExactRows(self._latest.model, rows)
+        return ExactRows(self._model.model, rows)
 
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
-        system, name, responses = self._system, f"check-{key_of(self._latest)}", {}
+        system, name, responses = self._system, f"check-{self._key}", {}
         for omega in frequencies:
             log.debug("Checks: at %.3g rad/s", omega)
             solve = partial(self._response, complex(0, omega), error)
@@ -126,7 +125,7 @@ class AdiSurrogate(Surrogate):
 
     def _response(self, s: complex, error: float) -> Array:
         """G(s) by a true solve."""
-        system, adi, model = self._system, self._steering.adi, self._latest.model
+        system, adi, model = self._system, self._steering.adi, self._model.model
         if adi.inexact or not system.solver.is_iterative(s):
             return system.response(s, tuning.CHECK_MARGIN * error)
         # G − Gs is C (sE − A)⁻¹ W times an all-pass factor, and two digits of that come cheaply.
@@ -140,17 +139,4 @@ class AdiSurrogate(Surrogate):
         return system.ranks.on_root(total)
 
     def lifting(self, model: StateSpace) -> Array:
-        return lifting_basis(self._system, self._latest, model)
-
-
-def key_of(surrogate: SurrogateModel) -> str:
-    """Names a surrogate in a checkpoint, for results that depend on it."""
-    return digest(surrogate.kind, surrogate.model.B, surrogate.model.C)
-
-
-def _out_of_steps(error: float) -> str:
-    return (
-        f"ADI did not converge: it ran out of steps with an error of about {error:.1e}, so the "
-        "error figure is only a rough one. The model may have very many lightly damped modes. "
-        "Set reduction.gramian to 'band', with a band."
-    )
+        return lifting_basis(self._system, self._model, model)

@@ -39,9 +39,8 @@ class Bounds:
     def note(self, omega: float, parts: Array) -> None:
         """Take the products r*(ωE − A)⁻¹r of the residuals' real and then imaginary parts."""
         outputs, inputs = self.D.shape
-        blocks = parts.reshape(
-            -1, inputs + outputs, len(parts) // (inputs + outputs), inputs + outputs
-        )
+        ports = inputs + outputs
+        blocks = parts.reshape(-1, ports, len(parts) // ports, ports)
         units = np.array([1, 1j])[: len(blocks)]
         gram = np.einsum("a,aibj,b->ij", units.conj(), blocks, units)
         self.energies[omega] = abs(gram.diagonal())
@@ -50,10 +49,8 @@ class Bounds:
         most = np.sqrt(np.prod([np.linalg.norm(X) / t for X, t in zip(sides, traces, strict=True)]))
         # Far from the sources, a sensor's residual hardly overlaps with theirs.
         overlap = np.linalg.norm(blocks[:, :inputs, :, inputs:]) / np.sqrt(np.prod(traces))
-        self.coherences[omega] = (
-            float(np.clip(tuning.OVERLAP_MARGIN * overlap, tuning.LEAST_OVERLAP * most, most))
-            or 1.0
-        )
+        coherence = np.clip(tuning.OVERLAP_MARGIN * overlap, tuning.LEAST_OVERLAP * most, most)
+        self.coherences[omega] = float(coherence) or 1.0
 
     def forget(self, omega: float) -> None:
         for known in self.energies, self.coherences, self.responses:
@@ -64,22 +61,16 @@ class Bounds:
         (outputs, inputs), (right, left) = self.D.shape, self._sides(self.units)
         allowed = np.full(inputs + outputs, np.inf)
         if omega:
-            product = (
-                goals.h2 * self._h2_norm() / np.sqrt(2 * _width(omega)) / self.coherences[omega]
-            )
-            balance = np.sqrt(left.sum() / right.sum())
-            allowed[:inputs], allowed[inputs:] = (
-                product / balance / inputs,
-                product * balance / outputs,
-            )
+            share = goals.h2 * self._h2_norm() / np.sqrt(2 * _width(omega))
+            product, balance = share / self.coherences[omega], np.sqrt(left.sum() / right.sum())
+            allowed[:inputs] = product / balance / inputs
+            allowed[inputs:] = product * balance / outputs
         if omega == 0 or self.norm != "h2":
             sizes = self._sizes(omega) * (goals.channels if omega else goals.steady)
-            shares = sizes / np.maximum(
-                np.sqrt(2 * np.outer(left, right)), tuning.LEAST_SIZE * sizes
-            )
-            allowed = np.minimum(
-                allowed, self.units * np.r_[shares.min(axis=0), shares.min(axis=1)]
-            )
+            at_first = np.sqrt(2 * np.outer(left, right))
+            shares = sizes / np.maximum(at_first, tuning.LEAST_SIZE * sizes)
+            least = np.r_[shares.min(axis=0), shares.min(axis=1)]
+            allowed = np.minimum(allowed, self.units * least)
         return np.where(self.units > 0, allowed, np.inf)
 
     def of_channels(self, omega: float) -> Array:
@@ -104,9 +95,8 @@ class Bounds:
 
     def _h2_norm(self) -> float:
         """As far as the frequencies so far show it."""
-        squares = sum(
-            x * (abs(self.responses[w]) ** 2).sum() for w, x in _widths(self.responses).items()
-        )
+        widths = _widths(self.responses)
+        squares = sum(x * (abs(self.responses[w]) ** 2).sum() for w, x in widths.items())
         return float(np.sqrt(squares) or tuning.LEAST_SIZE)
 
     def _sizes(self, omega: float) -> Array:

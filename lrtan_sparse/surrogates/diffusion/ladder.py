@@ -69,9 +69,8 @@ class ShiftLadder:
         self._untested: list[float] = []  # frequencies between shifts with loose solves
         ranks, rows = system.ranks, max(1, system.layout.count)
         free = free_memory(ranks.on_this_node()) - tuning.SOLVER_BYTES * system.pencil.terms[0].nnz
-        room = min(ranks.gather(free / system.B.itemsize / rows)) - tuning.RESIDUAL_COLUMNS * len(
-            ports
-        )
+        room = min(ranks.gather(free / system.B.itemsize / rows))
+        room -= tuning.RESIDUAL_COLUMNS * len(ports)
         self._most_columns = min(tuning.MOST_DIFFUSION_COLUMNS, room)
         is_too_large = self._most_columns < tuning.USUAL_COLUMNS * len(ports)
         self.failure = "its basis would be too large" * is_too_large  # once set, no step is taken
@@ -130,19 +129,13 @@ class ShiftLadder:
     def _shifts(self, slowest: float, fastest: float) -> list[float]:
         """From 0, on a ladder that no scaling of the unknowns changes."""
         unit = self._system.pencil.mean_rate * tuning.SHIFT_SPACING ** (1 / np.pi)
-        low, high = np.ceil(
-            np.log(np.array([slowest / 2, fastest]) / unit) / np.log(tuning.SHIFT_SPACING)
-        )
+        ends = np.array([slowest / 2, fastest]) / unit
+        low, high = np.ceil(np.log(ends) / np.log(tuning.SHIFT_SPACING))
         known = np.array(list(self.bounds.energies))
         ladder = unit * float(tuning.SHIFT_SPACING) ** np.arange(low, max(low, high) + 1)
         # Those of a checkpoint may differ in their last digits.
-        return sorted(
-            [
-                *known.tolist(),
-                *self._untested,
-                *(w for w in ladder.tolist() if not np.isclose(known, w, atol=0).any()),
-            ]
-        )
+        new = [w for w in ladder.tolist() if not np.isclose(known, w, atol=0).any()]
+        return sorted([*known.tolist(), *self._untested, *new])
 
     def _is_pending(self, omega: float, goals: Goals) -> bool:
         """Whether the bounds at this frequency are unknown or not met."""
@@ -187,13 +180,9 @@ class ShiftLadder:
 
     def _solve(self, omega: float) -> Array:
         """The projection's solutions for the loads, whose response is noted."""
-        x, inputs = (
-            self.solutions(omega, self._ports.projected(self.basis)),
-            self._system.D.shape[1],
-        )
-        self.bounds.responses[omega] = (
-            self.basis.loads[:, inputs:].T @ x @ self._ports.mix[:, :inputs]
-        )
+        basis, ports, inputs = self.basis, self._ports, self._system.D.shape[1]
+        x = self.solutions(omega, ports.projected(basis))
+        self.bounds.responses[omega] = basis.loads[:, inputs:].T @ x @ ports.mix[:, :inputs]
         return x
 
     def solutions(self, omega: float, loads: Array) -> Array:
@@ -234,28 +223,20 @@ class ShiftLadder:
         if omega == 0:
             known = np.einsum("ij,ij->j", self.basis.loads, x @ mix)
             bounds.units = abs(known) + energies
-        allowed = (
-            self._allowed(omega, goals)
-            if self.basis.columns
-            else goals.steady * bounds.units / tuning.SHIFT_SPACING
-        )
+        at_first = goals.steady * bounds.units / tuning.SHIFT_SPACING
+        allowed = self._allowed(omega, goals) if self.basis.columns else at_first
         if system.ranks.all((energies <= allowed).all()):
             return None
-        weights = np.tile(
-            1 / np.sqrt(np.where(allowed > 0, allowed, np.inf)), len(gram) // len(allowed)
-        )
-        excess, U = system.ranks.on_root(
-            lambda: _dominant(gram * np.outer(weights, weights), len(mix), omega)
-        )
+        weights = 1 / np.sqrt(np.where(allowed > 0, allowed, np.inf))
+        weights = np.tile(weights, len(gram) // len(allowed))
+        weighted = gram * np.outer(weights, weights)
+        excess, U = system.ranks.on_root(lambda: _dominant(weighted, len(mix), omega))
         if not len(excess):
             self.failure = "the model is not definite"
             return None
         U = parts @ (weights[:, None] * U)
-        tolerances = np.clip(
-            excess**-0.5 / tuning.SOLVE_MARGIN,
-            tuning.TIGHTEST_COLUMN if omega else tuning.USUAL_ROUNDING,
-            tuning.LOOSEST_COLUMN,
-        )
+        tightest = tuning.TIGHTEST_COLUMN if omega else tuning.USUAL_ROUNDING
+        tolerances = np.clip(excess**-0.5 / tuning.SOLVE_MARGIN, tightest, tuning.LOOSEST_COLUMN)
         R = combine(R, U)
         Z = combine(Z, U)
         return system.solver.improve(shift, R, Z, tolerances)
@@ -290,8 +271,7 @@ def _dominant(gram: Array, most: int, omega: float) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh((gram + gram.T) / 2)
     if values[0] < -tuning.MINOR * values[-1]:
         return values[:0], vectors[:, :0]
-    least = max(
-        min(1, values[-1]), tuning.MINOR * values[-1] * bool(omega), tuning.ROUNDING * values[-1]
-    )
+    share = max(tuning.MINOR * bool(omega), tuning.ROUNDING)
+    least = max(min(1, values[-1]), share * values[-1])
     count = min(most, np.count_nonzero(values >= least))
     return values[-count:], vectors[:, -count:]

@@ -77,15 +77,14 @@ class DiffusionProjection(Surrogate):
         if bounds.norm != "h2":
             self._shown = max(bounds.channel_error, tuning.EXACT) / error
         log.info("Projection: %d columns, error of the surrogate below %.1e", model.order, error)
+        slowest = abs(modal.poles).min()
         self._model = SurrogateModel(
             model=model,
             modal=modal,
             unstable=model.leading(0),
             D=system.D,
             norm=float(np.linalg.norm(model.C)),
-            spectrum=Spectrum.around(
-                abs(modal.poles).min(), self._fastest, system.pencil.mean_rate
-            ),
+            spectrum=Spectrum.around(slowest, self._fastest, system.pencil.mean_rate),
             kind="projection",
             error=error,
             amplification=self._shown or 0.0,

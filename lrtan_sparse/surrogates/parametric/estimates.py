@@ -63,9 +63,7 @@ class Estimates:
             values: max(self._errors(values).values()) if values in self._residuals else np.inf
             for values in candidates
         }
-        worst = worst_values(
-            errors, errors, lambda values: self.worst_frequencies(values).error, accuracy
-        )
+        worst = worst_values(errors, errors, lambda x: self.worst_frequencies(x).error, accuracy)
         return worst, errors[worst]
 
     def learn(self, values: Values, before: Sample, solved_at: float | None) -> None:

@@ -134,9 +134,8 @@ class ParametricProjection(Surrogate):
                 if other.solver.is_singular(0j):
                     raise self._on_axis(weakest, 0.0)
         rigid = free_modes(system) if omega else None
-        space.start(
-            omega, rigid if isinstance(rigid, RigidModes) else RigidModes(system.B[:, :0], 0)
-        )
+        no_modes = RigidModes(system.B[:, :0], 0)
+        space.start(omega, rigid if isinstance(rigid, RigidModes) else no_modes)
         if not space.basis.columns:
             raise self._on_axis(middle_of(parameters), omega)
         self.basis.is_stiff = space.basis.is_stiff
@@ -162,11 +161,8 @@ class ParametricProjection(Surrogate):
                 # A damped response needs a shift in each decade, but one serves many resonances.
                 moves = is_stuck or not (resonant and space.shifts)
                 if not moves and before - marked_at >= space.window:
-                    moves, mark, marked_at = (
-                        worst.error > mark / tuning.WINDOW_PROGRESS,
-                        worst.error,
-                        before,
-                    )
+                    moves = worst.error > mark / tuning.WINDOW_PROGRESS
+                    mark, marked_at = worst.error, before
                 if moves:
                     space.move_to(omega, worst.poles)
                     marked_at = before
@@ -193,12 +189,8 @@ class ParametricProjection(Surrogate):
         ranks, before = self._middle.ranks, self.sample(values)
         self.progress.append(Residual(self.basis.columns, min(error, 1.0)))
         self.basis.append(space.basis.V[:, self.basis.columns :])
-
-        def learn() -> list[tuple[int, float, float]]:
-            self._estimates.learn(values, before, shift)
-            return self._estimates.observations
-
-        self._estimates.observations = ranks.on_root(learn)
+        ranks.on_root(lambda: self._estimates.learn(values, before, shift))
+        self._estimates.observations = ranks.on_root(lambda: self._estimates.observations)
         log.debug("Parameters: %d columns, error about %.1e", self.basis.columns, min(error, 1))
         self._middle.checkpoint.offer()
 
