@@ -11,8 +11,7 @@ from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError, no_structure
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.checks import OUTPUTS
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import is_symmetric
+from lrtan_sparse.parallel.blocks import Layout, is_symmetric
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import row_sums
 from lrtan_sparse.parallel.ranks import Ranks

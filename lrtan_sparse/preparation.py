@@ -21,12 +21,10 @@ from lrtan_sparse.storage.checkpoint import open_checkpoint
 from lrtan_sparse.storage.identity import Source
 from lrtan_sparse.transforms import structures
 from lrtan_sparse.transforms.dirichlet import Dirichlet
-from lrtan_sparse.transforms.dual import Dual
 from lrtan_sparse.transforms.equilibration import Aim, Equilibration
 from lrtan_sparse.transforms.gauge import gauged
 from lrtan_sparse.transforms.partition import Partition
-from lrtan_sparse.transforms.shift import Shift
-from lrtan_sparse.transforms.transform import ResponseTransform, StateTransform
+from lrtan_sparse.transforms.transform import Dual, ResponseTransform, Shift, StateTransform
 from lrtan_sparse.transforms.undamped import Undamped
 from lrtan_sparse.transforms.units import Units
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.steady import steady_gain, with_steady_gain
+from lrtan_sparse.dense.statespace import StateSpace, steady_gain, with_steady_gain
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.parameters import middle_of

@@ -8,12 +8,12 @@ from pymor.operators.constructions import LincombOperator
 from pymor.solvers.interface import Solver
 
 from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.graph import separator_size
+from lrtan_sparse.parallel.patterns import separator_size
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
 from lrtan_sparse.solvers.backend import Factorization, Structure
-from lrtan_sparse.solvers.costs import CostModel
 from lrtan_sparse.solvers.engines import choose_engine
+from lrtan_sparse.solvers.strategy import CostModel
 
 
 class DirectSolver(Solver):

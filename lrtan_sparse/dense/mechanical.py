@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.rigid import RigidPart
+from lrtan_sparse.dense.axis import RigidPart
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured, symmetric_part
 from lrtan_sparse.model import Array

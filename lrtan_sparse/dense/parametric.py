@@ -1,4 +1,4 @@
-"""Small models in a large one's own terms, whose matrices depend linearly on some parameters."""
+"""Small models whose matrices depend linearly on some parameters."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,6 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.affine import AffineModel
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured, congruent, definite_modes, symmetric_part
 from lrtan_sparse.model import Array
@@ -17,8 +16,31 @@ from lrtan_sparse.parameters import Parameter, middle_of
 
 
 @dataclass(frozen=True, eq=False)
+class AffineModel:
+    """E(p) x' = A(p) x + B u, y = C x + D u, with a regular E(p) and maybe without states.
+
+    E and A have the shape (1 + parameters, order, order), and E(p) = E[0] + Σ p[k] E[1 + k].
+    A plain model has no parameters, and the identity as E[0].
+    """
+
+    E: Array
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    parameters: tuple[Parameter, ...] = ()
+
+    def at(self, values: Sequence[float] | Array) -> tuple[Array, Array]:
+        """A and B of x' = A x + B u, for a value of each parameter in their order."""
+        weights = np.array([1.0, *values])
+        E, A = np.tensordot(weights, self.E, 1), np.tensordot(weights, self.A, 1)
+        solved = np.linalg.solve(E, np.hstack([A, self.B]))
+        return solved[:, : len(A)], solved[:, len(A) :]
+
+
+@dataclass(frozen=True, eq=False)
 class Parametric:
-    """The terms at the values p are those of `constant` plus Σ p[k]·slopes[k]."""
+    """A model in a large one's terms, which at p are those of `constant` plus Σ p[k]·slopes[k]."""
 
     constant: Structured  # with D
     slopes: Array  # for each parameter, the terms that it multiplies

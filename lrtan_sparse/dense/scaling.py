@@ -1,4 +1,7 @@
-"""Scaling the inputs and outputs of a small model."""
+"""The scales of a small model's ports, and the sizes that its channels' errors are held against.
+
+A channel that symmetry makes zero must not cost states, so sizes have floors.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -42,3 +45,19 @@ class PortScales:
         """An input-normal model scaled, and input-normal again."""
         scaled = self.apply(model)
         return scaled if (self.inputs == 1).all() else scaled.input_normal()
+
+
+def peak_sizes(peaks: Array) -> Array:
+    """Steady gains get the same floor."""
+    return _floored(peaks, tuning.PEAK_FLOOR)
+
+
+def pointwise_sizes(gains: Array, peaks: Array) -> Array:
+    """`gains` has a matrix for each frequency."""
+    return np.maximum(_floored(gains, tuning.POINTWISE_FLOOR), tuning.NOTCH_FLOOR * peaks)
+
+
+def _floored(sizes: Array, share: float) -> Array:
+    """At least that share of the smaller of the largest in its row and in its column."""
+    neighbours = np.minimum(sizes.max(axis=-1, keepdims=True), sizes.max(axis=-2, keepdims=True))
+    return np.maximum(sizes, np.maximum(share * neighbours, tuning.LEAST_SIZE))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.export.fmu import fmu
 from lrtan_sparse.export.ports import Ports

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.export.names import distinct, printable, renamings
 from lrtan_sparse.export.ports import Ports
 from lrtan_sparse.model import Array

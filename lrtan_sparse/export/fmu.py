@@ -12,7 +12,7 @@ from importlib import resources
 
 import numpy as np
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.export.compiler import binary
 from lrtan_sparse.export.description import Variables, description
 from lrtan_sparse.export.ports import Ports, exportable

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as la
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.export.modes import modal_basis
 from lrtan_sparse.export.sizes import SLOWEST, port_units, sample_points, state_responses

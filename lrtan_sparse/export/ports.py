@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.progress import channels, counted
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.export.names import distinct, printable, renamings
 from lrtan_sparse.export.network import Network
 from lrtan_sparse.export.ports import Ports, exportable

@@ -18,9 +18,8 @@ from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.triangle import warn_of_triangle
 from lrtan_sparse.model import OUTPUTS
 from lrtan_sparse.model.checks import check_finite, checked_entries, feedthrough, port_names
-from lrtan_sparse.parallel.blocks import Layout, own_rows
+from lrtan_sparse.parallel.blocks import Layout, own_rows, transposed_rows
 from lrtan_sparse.parallel.distribute import dealt, scattered_from_root
-from lrtan_sparse.parallel.exchange import transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE, is_square

@@ -8,9 +8,8 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.dense.band_model import squared_norms
-from lrtan_sparse.dense.floors import peak_sizes, pointwise_sizes
 from lrtan_sparse.dense.modal import sampled
-from lrtan_sparse.dense.scaling import PortScales
+from lrtan_sparse.dense.scaling import PortScales, peak_sizes, pointwise_sizes
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.local_model import PortSizes

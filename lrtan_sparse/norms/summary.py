@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.steady import steady_gain
+from lrtan_sparse.dense.statespace import StateSpace, steady_gain
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.record import WorstChannel

@@ -13,11 +13,9 @@ from lrtan_sparse.errors import InputError, MatrixError
 from lrtan_sparse.model import OUTPUTS, Model
 from lrtan_sparse.model.checks import check_finite, is_petsc
 from lrtan_sparse.model.model import checked_parameters, large_matrices, notes_of
-from lrtan_sparse.parallel.blocks import Layout, own_rows
-from lrtan_sparse.parallel.exchange import rows_in, transposed_rows
-from lrtan_sparse.parallel.graph import separator_size
+from lrtan_sparse.parallel.blocks import Layout, own_rows, rows_in, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
-from lrtan_sparse.parallel.patterns import rows_of_mat
+from lrtan_sparse.parallel.patterns import rows_of_mat, separator_size
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE
 from lrtan_sparse.progress import note

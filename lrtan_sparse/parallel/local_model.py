@@ -10,8 +10,7 @@ import scipy.sparse as sp
 from lrtan_sparse import tuning
 from lrtan_sparse.damping import DampingLaw, ModalDamping, Rayleigh
 from lrtan_sparse.model import OUTPUTS, Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import looked_up, sent
+from lrtan_sparse.parallel.blocks import Layout, looked_up, sent
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE, Parameter, is_square, middle_of, term_name
 

@@ -12,8 +12,7 @@ from lrtan_sparse import tuning
 from lrtan_sparse.dense.input_normal import tail_norms
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.scaling import PortScales
-from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.steady import steady_gain, with_steady_gain
+from lrtan_sparse.dense.statespace import StateSpace, steady_gain, with_steady_gain
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.h2 import H2Norm
 from lrtan_sparse.norms.norms import Norms

@@ -12,8 +12,7 @@ from lrtan_sparse.progress import log, warn
 from lrtan_sparse.report.transfer import Function, Transfer
 from lrtan_sparse.result.assembly import Outcome
 from lrtan_sparse.storage.atomic import write_together
-from lrtan_sparse.transforms.dual import Dual
-from lrtan_sparse.transforms.shift import Shift
+from lrtan_sparse.transforms.transform import Dual, Shift
 
 
 def large_response(result: Outcome) -> Callable[[Array], Array]:

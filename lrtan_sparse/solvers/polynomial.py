@@ -9,8 +9,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import looked_up, transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, looked_up, transposed_rows
 from lrtan_sparse.parallel.patterns import row_sums, with_values, without_zeros
 from lrtan_sparse.solvers.backend import Engine
 

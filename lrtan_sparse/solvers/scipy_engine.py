@@ -12,8 +12,8 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, in_scalars
 from lrtan_sparse.parallel.memory import free_memory
 from lrtan_sparse.parallel.patterns import row_sums
-from lrtan_sparse.solvers.arnoldi import arnoldi, basis_size
 from lrtan_sparse.solvers.backend import Breakdown, Engine, Operator, Structure
+from lrtan_sparse.solvers.eigen import arnoldi, basis_size
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 
 

@@ -10,12 +10,11 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Breakdown, Structure
-from lrtan_sparse.solvers.costs import Cost, CostModel
 from lrtan_sparse.solvers.linearisation import BlockElimination
 from lrtan_sparse.solvers.methods import Counts, Direct, Iterative, Replicated
 from lrtan_sparse.solvers.pencil import MASS
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
-from lrtan_sparse.solvers.strategy import Choice
+from lrtan_sparse.solvers.strategy import Choice, Cost, CostModel
 
 Method = Direct | Iterative
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError, SolverError
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import warn

@@ -13,8 +13,7 @@ import numpy as np
 from lrtan_sparse.checkpoint import Checkpoint, Tall
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout, own_rows
-from lrtan_sparse.parallel.exchange import looked_up, sent
+from lrtan_sparse.parallel.blocks import Layout, looked_up, own_rows, sent
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log, warn

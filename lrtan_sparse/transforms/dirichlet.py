@@ -13,8 +13,7 @@ import scipy.linalg as la
 
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import looked_up, placed, transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, looked_up, placed, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel, Omitted
 from lrtan_sparse.parallel.patterns import entry_rows, with_values
 from lrtan_sparse.parallel.ranks import Ranks

@@ -9,8 +9,7 @@ from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint, Tall
 from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import is_symmetric, looked_up, transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, is_symmetric, looked_up, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import entry_rows, row_sums, same_pattern, with_values
 from lrtan_sparse.parallel.ranks import Ranks

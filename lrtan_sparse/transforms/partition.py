@@ -6,8 +6,7 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import placed, sent, transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, placed, sent, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import index_type
 from lrtan_sparse.parallel.ranks import Ranks

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import scipy.linalg as la
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.parameters import Parameter
 
 # Each would end a string, a comment, a line or an element, if it were taken for more than text.

@@ -9,7 +9,7 @@ import scipy.linalg as la
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lrtan_sparse.dense.affine import AffineModel
+from lrtan_sparse.dense.parametric import AffineModel
 from lrtan_sparse.export import EXPORTS, Ports
 from lrtan_sparse.parameters import Parameter
 from lrtan_sparse.result.linear_system import trajectory

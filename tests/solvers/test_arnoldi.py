@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from lrtan_sparse import Model, ReducedModel, reduce
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.solvers.arnoldi import arnoldi
+from lrtan_sparse.solvers.eigen import arnoldi
 
 N = 60
 LAYOUT = Layout.of(Ranks(), N)

@@ -1,6 +1,6 @@
 import pytest
 
-from lrtan_sparse.parallel.graph import separator_size
+from lrtan_sparse.parallel.patterns import separator_size
 from lrtan_sparse.solvers import strategy
 from tests.models import heat, opened, oscillators
 

@@ -7,7 +7,7 @@ from lrtan_sparse import tuning
 from lrtan_sparse.api import reduce
 from lrtan_sparse.splitting.spectrum import estimate_spectrum
 from lrtan_sparse.surrogates.adi import iteration
-from lrtan_sparse.surrogates.adi.step import adi_step, surrogate_of
+from lrtan_sparse.surrogates.adi.iteration import adi_step, surrogate_of
 from lrtan_sparse.surrogates.adi.surrogate import AdiSurrogate
 from lrtan_sparse.transforms.algebraic import Dynamics
 from tests.models import (

@@ -8,8 +8,7 @@ from petsc4py import PETSc
 from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, transposed_rows
 from lrtan_sparse.parallel.memory import free_memory
 from lrtan_sparse.solvers.backend import Breakdown, Operator, Structure
 from lrtan_sparse.solvers.petsc import mumps

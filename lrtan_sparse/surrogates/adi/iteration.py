@@ -1,18 +1,76 @@
-"""The ADI iteration on the stable part of a model: its steps, its residual and its error."""
+"""The low-rank ADI iteration on the stable part of a model, and the surrogate that it makes.
 
+The iteration (Li and White, 2004) has a mass matrix, and is written in terms of its residual W.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
+import scipy.linalg as la
 
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
+from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
+from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.record import Residual
 from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.system import System
-from lrtan_sparse.surrogates.adi.step import Step, adi_step, packed, unpacked
 from lrtan_sparse.surrogates.surrogate import h2_norm
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step's diagonal block of S, its rows of Bs and its columns of CZ."""
+
+    S: Array
+    Bs: Array
+    CZ: Array
+
+
+def adi_step(
+    system: System, W: Array, shift: complex, Q: Array, tolerance: float = tuning.TIGHTEST
+) -> tuple[Step, Array, Array]:
+    """One step on the columns W Q, for orthonormal Q. Returns it, its columns of Z, and the new W.
+
+    For a real model, a complex shift stands for its conjugate too, and everything stays real.
+    """
+    whole = np.array_equal(Q, np.eye(len(Q)))
+    V = system.solver.solve(shift, W if whole else combine(W, Q), tolerance=tolerance)
+    width, gain = Q.shape[1], np.sqrt(2 * shift.real)
+    if system.is_real and shift.imag:
+        # The real form of the two steps, which needs only this one complex solve.
+        gain *= np.sqrt(2)
+        fed = gain * (V.real + shift.real / shift.imag * V.imag)
+        Z = side_by_side(fed, -gain * abs(shift) / shift.imag * V.imag)
+        S = np.kron([[-2 * shift.real, -abs(shift)], [abs(shift), 0]], np.eye(width))
+        Bs = np.vstack([gain * Q.T, np.zeros(Q.T.shape)])
+        # The two states of each column go next to each other, which makes S block diagonal.
+        order = np.arange(2 * width).reshape(2, -1).T.ravel()
+        step = Step(S[np.ix_(order, order)], Bs[order], system.C(Z)[:, order])
+    else:
+        Z = fed = np.multiply(V, gain, out=V)
+        pole = -shift.real if system.is_real else -shift.conjugate()
+        step = Step(pole * np.eye(width), gain * Q.conj().T, system.C(Z))
+    update = system.pencil.E(fed)
+    update = np.multiply(update, gain, out=update) if whole else combine(update, gain * Q.conj().T)
+    return step, Z, np.subtract(W, update, out=update)
+
+
+def surrogate_of(steps: Sequence[Step], system: System) -> StateSpace:
+    """(S, Bs, CZ), with the newest step first so that S is in Schur form."""
+    if not steps:
+        return StateSpace.empty(system.typed_D)
+    steps = steps[::-1]
+    Bs = np.vstack([step.Bs for step in steps])
+    age = np.repeat(np.arange(len(steps)), [len(step.S) for step in steps])
+    S = la.block_diag(*(step.S for step in steps)) - (age[:, None] < age) * (Bs @ Bs.conj().T)
+    # With one layout, steps that come from a checkpoint give the same rounding later on.
+    S, Bs, CZ = map(np.ascontiguousarray, (S, Bs, np.hstack([step.CZ for step in steps])))
+    return StateSpace(S, Bs, CZ, in_schur_form=True)
 
 
 class Iteration:
@@ -93,8 +151,14 @@ class Iteration:
         self.residuals.append(float(residual))
 
     def state(self) -> State:
+        """Any number of steps take four arrays."""
+        packed = {
+            name: np.concatenate([np.zeros(0), *(getattr(x, name).ravel() for x in self.steps)])
+            for name in ("S", "Bs", "CZ")
+        }
         return {
-            **packed(self.steps),
+            "sizes": [len(step.S) for step in self.steps],
+            **packed,
             "W": Tall(self.W),
             "V": Tall(self.unstable.V),
             "Y": Tall(self.unstable.Y),
@@ -104,7 +168,15 @@ class Iteration:
 
     def restore(self, state: State, inexact: bool) -> None:
         """Into an iteration that was started with the state's V and Y."""
-        self.steps = unpacked(state, *self._system.D.shape)
+        sizes, (outputs, inputs) = state["sizes"].astype(int), self._system.D.shape
+        S, Bs, CZ = (
+            np.split(state[name], np.cumsum(sizes * other))
+            for name, other in (("S", sizes), ("Bs", inputs), ("CZ", outputs))
+        )
+        self.steps = [
+            Step(S[k].reshape(n, n), Bs[k].reshape(n, inputs), CZ[k].reshape(outputs, n))
+            for k, n in enumerate(sizes)
+        ]
         self.W, self.inexact, self.shifts = state["W"].rows, inexact, state["shifts"].tolist()
         self._gram, self.residuals = self._gram_of(self.W), state["residuals"].tolist()
         self._outputs = [float(np.linalg.norm(step.CZ)) ** 2 for step in self.steps]

@@ -17,8 +17,7 @@ from lrtan_sparse.solvers.shifted import ShiftError
 from lrtan_sparse.splitting.spectrum import Spectrum, estimate_spectrum
 from lrtan_sparse.splitting.unstable import with_unstable_near
 from lrtan_sparse.surrogates.adi.iteration import Iteration
-from lrtan_sparse.surrogates.adi.ritz import Modes, RitzSpace
-from lrtan_sparse.surrogates.adi.shifts import RationalFunction, shifts_for
+from lrtan_sparse.surrogates.adi.shifts import Modes, RationalFunction, RitzSpace, shifts_for
 from lrtan_sparse.transforms.algebraic import Dynamics
 
 

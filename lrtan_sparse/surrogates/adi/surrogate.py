@@ -17,10 +17,9 @@ from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import log
-from lrtan_sparse.solvers.groups import in_groups
-from lrtan_sparse.solvers.system import System
+from lrtan_sparse.solvers.system import System, in_groups
+from lrtan_sparse.surrogates.adi.iteration import surrogate_of
 from lrtan_sparse.surrogates.adi.steering import Steering
-from lrtan_sparse.surrogates.adi.step import surrogate_of
 from lrtan_sparse.surrogates.lifting import lifting_basis
 from lrtan_sparse.surrogates.surrogate import Checks, ExactRows, Surrogate, SurrogateModel, h2_norm
 from lrtan_sparse.transforms.algebraic import Dynamics

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.floors import peak_sizes, pointwise_sizes
+from lrtan_sparse.dense.scaling import peak_sizes, pointwise_sizes
 from lrtan_sparse.model import Array
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State
+from lrtan_sparse.dense.axis import rigid_body_response
 from lrtan_sparse.dense.band_model import geometric_middle
-from lrtan_sparse.dense.rigid import rigid_body_response
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
 from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
