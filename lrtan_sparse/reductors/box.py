@@ -26,9 +26,8 @@ from lrtan_sparse.record import ErrorsAt, WorstChannel
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.reductors.galerkin import Source
 from lrtan_sparse.reductors.greedy import greedy
-from lrtan_sparse.surrogates.parametric.estimates import worst_values
+from lrtan_sparse.surrogates.parametric.estimates import Sample, worst_values
 from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
-from lrtan_sparse.surrogates.parametric.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,8 +25,13 @@ from lrtan_sparse.settings import ReductionSettings
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.system import PolynomialSystem
 from lrtan_sparse.splitting.rigid import RigidModes, free_modes
-from lrtan_sparse.surrogates.parametric.estimates import Estimates, WorstFrequencies
-from lrtan_sparse.surrogates.parametric.sample import Sample, in_modes, on_left
+from lrtan_sparse.surrogates.parametric.estimates import (
+    Estimates,
+    Sample,
+    WorstFrequencies,
+    in_modes,
+    on_left,
+)
 from lrtan_sparse.surrogates.projection.estimate import ProjectedResponse
 from lrtan_sparse.surrogates.projection.krylov import KrylovSpace, is_near_resonance
 from lrtan_sparse.surrogates.projection.sketch import Projected, Sketch, SketchedBasis
