@@ -70,7 +70,7 @@ class AdiSurrogate(Surrogate):
             kind="adi",
             error=error,
             floor=self._floor,
-            obstacle=obstacle * (error > accuracy),
+            obstacle=obstacle if error > accuracy else "",
             convergence=adi.convergence,
         )
         self._key = digest("adi", model.B, model.C)

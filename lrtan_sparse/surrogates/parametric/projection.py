@@ -172,7 +172,7 @@ class ParametricProjection(Surrogate):
             error=min(error, 1.0) / middle.h2.amplification,
             floor=tuning.NOISE / middle.h2.amplification,
             amplification=middle.h2.amplification,
-            obstacle=obstacle * (error > accuracy),
+            obstacle=obstacle if error > accuracy else "",
             convergence=tuple(self.progress),
         )
 
