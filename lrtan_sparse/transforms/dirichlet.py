@@ -13,8 +13,7 @@ import scipy.linalg as la
 
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout
-from lrtan_sparse.parallel.exchange import looked_up, placed, transposed_rows
+from lrtan_sparse.parallel.blocks import Layout, looked_up, placed, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel, Omitted
 from lrtan_sparse.parallel.patterns import entry_rows, with_values
 from lrtan_sparse.parallel.ranks import Ranks
@@ -119,9 +118,8 @@ def _penalised(local: LocalModel, layout: Layout) -> tuple[Array, float]:
     masses, inertia = _sizes(local.square["M" if local.is_second_order else "E"], layout)
     # A truss has no stiffness across its bars, so only its mass couples such a fixed unknown.
     largest = ranks.max(diagonal[~huge].max(initial=0.0))
-    huge &= (others > 0) | (
-        (inertia > 0) & (diagonal > tuning.PENALTY**2 * largest) & (largest > 0)
-    )
+    is_beyond_all = (diagonal > tuning.PENALTY**2 * largest) & (largest > 0)
+    huge &= (others > 0) | ((inertia > 0) & is_beyond_all)
     if ranks.all(not huge.any()):
         return huge, 0.0
     usual, mass, coupling = ranks.max([x[~huge].max(initial=0) for x in (diagonal, masses, others)])
