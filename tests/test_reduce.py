@@ -140,9 +140,10 @@ def test_the_units_of_the_states_do_not_fake_a_pole_at_zero(engine):
     assert true_error(model, reduce(scaled, tolerance=1e-4, engine=engine)) <= 1e-4
 
 
-def test_a_model_too_stiff_for_the_dense_gramian_gets_adi(engine):
-    model = Model(-np.diag([1.0, 2, 3, 1e14]), np.ones(4), [1, 2, 1, 2])
-    assert reduce(model, 2, engine=engine).gramian == "adi"
+def test_a_model_too_stiff_for_the_dense_gramian_gets_the_next_surrogate(engine):
+    model = Model(-np.diag([1.0, 2, 3, 1e14]), np.ones(4), np.ones(4))
+    rom = reduce(model, 2, engine=engine)
+    assert ("dense (gave up)" in rom.route, rom.gramian) == (True, "projection")
     with pytest.raises(InputError, match="too much for 'dense'"):
         reduce(model, 3, gramian="dense", engine=engine)
 

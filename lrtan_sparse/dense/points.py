@@ -20,6 +20,11 @@ class Point:
     directions: Array  # orthonormal columns
 
     @property
+    def frequency(self) -> float:
+        """The one that it was chosen for."""
+        return self.value.imag or self.value.real
+
+    @property
     def rank(self) -> int:
         return self.directions.shape[1]
 

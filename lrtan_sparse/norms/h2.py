@@ -44,7 +44,10 @@ class BandH2Norm(Norm):
         def gain(omega: Array) -> Array:
             return gains(self.model.response(1j * omega) - model.response(1j * omega))
 
-        edges = self.model.edges_with(model.poles)
+        edges, poles = self.model.edges_with(model.poles), self.model.poles
+        # A pole on the axis that was not split off reaches no port: it has no peak, but noise.
+        for omega in abs(poles[abs(poles.real) < tuning.ROUNDING * abs(poles)]):
+            edges = edges[abs(edges - omega) > tuning.MINOR * omega]
         peaks = [climb(gain, edges), *([] if model.is_real else [climb(gain, -edges[::-1])])]
         return max(peaks, key=lambda found: found[1])
 

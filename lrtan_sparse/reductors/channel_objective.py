@@ -175,7 +175,7 @@ class ChannelObjective(Objective):
         scores, room = self._scores(fit.model, omega, values), self._states_to_add(fit)
         least, found, sizes = tuning.WEAKEST_PEAK * scores.max(), {}, []
         for k in (k for k in local_peaks(scores)[:room] if scores[k] >= least):
-            found[s := complex(0, omega[k])], sigma = rule.unused(fit, omega[k])
+            found[s := fit.point_for(omega[k])], sigma = rule.unused(fit, omega[k])
             sizes += [(scores[k] * size / sigma[0], s) for size in sigma]
         ranks: dict[complex, int] = {}
         for size, s in sorted(sizes, key=lambda one: -one[0]):

@@ -27,7 +27,8 @@ def _interpolant(objective: Objective, route: Route) -> Fit:
     """The paper's, with the Gramian of all frequencies or of the band, or else passive weights."""
     surrogate = objective.norms.surrogate
     if route.is_passive and surrogate.modal and objective.settings.tolerance:
-        return PassiveInterpolant.through(objective.scales.apply(surrogate.modal))
+        fit = PassiveInterpolant.through(objective.scales.apply(surrogate.modal))
+        return replace(fit, has_real_points=not objective.settings.limits_points)
     if surrogate.band:
         return BandInterpolant.of(objective.surrogate, objective.goal)
     return Interpolant.through(objective.surrogate)

@@ -81,6 +81,10 @@ class Fit(ABC):
         """The order at which it is the surrogate itself."""
         return int(self.surrogate.order)
 
+    def point_for(self, omega: float) -> complex:
+        """Where to interpolate, to bring down the error at this frequency."""
+        return complex(0, omega)
+
     def states_per_direction(self, s: complex) -> int:
         return 2 if self.surrogate.is_real and s.imag else 1
 

@@ -67,6 +67,7 @@ class Interpolant(Fit):
         return replace(self, points=(*self.points, point), L=L.copy(), H=H.copy())
 
 
+@dataclass(frozen=True, eq=False)
 class PassiveInterpolant(Interpolant):
     """Of symmetric diffusion in modal form, with its stored energy in place of the Gramian.
 
@@ -74,7 +75,13 @@ class PassiveInterpolant(Interpolant):
     is symmetric again. With its outputs at its inputs it is passive.
     """
 
+    has_real_points: bool = True  # unless the user has said where on the axis they may be
+
     step, is_congruence = "passive interpolation", True
+
+    def point_for(self, omega: float) -> complex:
+        """The poles are real, and so are their mirror images, which are the best points."""
+        return complex(omega) if self.has_real_points else complex(0, omega)
 
     @cached_property
     def model(self) -> StateSpace:

@@ -45,11 +45,12 @@ class RankRule:
         They are those within `rho` of the largest. A frequency within `mu` of a point raises that
         point's rank. Once that rank is used up, the frequency becomes a point of its own.
         """
-        used = [point.value.imag for point in current.points]
+        used = [point.frequency for point in current.points]
         nearest = min(used, key=lambda other: abs(other - omega), default=omega)
         near = [nearest] if 0 < abs(nearest - omega) < self.settings.mu * abs(omega) else []
         for frequency in [*near, omega]:
-            value = complex(0, frequency)
+            value = current.point_for(frequency)
+
             most = room // current.states_per_direction(value)
             U, sigma = self.unused(current, frequency) if most else (np.zeros(0),) * 2
             if sigma.size:
@@ -58,17 +59,17 @@ class RankRule:
 
     def unused(self, current: Fit, omega: float) -> tuple[Array, Array]:
         """The left singular vectors that no point has at this frequency, and their values."""
-        at = np.array([value := complex(0, omega)])
+        at, value = np.array([complex(0, omega)]), current.point_for(omega)
         used = [point.directions for point in current.points if point.value == value]
         response = current.surrogate.response(at)[0]
         if self.settings.directions == "error":
             with np.errstate(all="ignore"):  # in a band, the interpolant may have a pole just here
                 target = np.nan_to_num(response - current.model.response(at)[0], posinf=0, neginf=0)
-            target = self.weighted(value.imag, target) if self.weighted else target
+            target = self.weighted(omega, target) if self.weighted else target
         else:
             target = response = response + self.D
         if current.surrogate.is_real and not value.imag:
-            target = target.real
+            target = np.hstack([target.real, target.imag]) if omega else target.real
         for U in [np.hstack(used)] * 2 if used else []:
             target = target - U @ (U.conj().T @ target)
         U, sigma, _ = np.linalg.svd(target, full_matrices=False)

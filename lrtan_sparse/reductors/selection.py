@@ -80,7 +80,7 @@ class Search:
             score = gains(values - current.model.response(1j * omega))
             if self.settings.weighting == "h2":
                 score *= np.sqrt(abs(omega))  # the error's share of the H2 norm per decade
-        score[np.isin(omega, [point.value.imag for point in current.points])] /= self.revisit
+        score[np.isin(omega, [point.frequency for point in current.points])] /= self.revisit
         return omega[np.argsort(-score, kind="stable")].tolist()
 
 
@@ -98,7 +98,7 @@ def _random(search: Search) -> Selection:
         omega = low * (high / low) ** generator.random(count)
         if not search.surrogate.is_real:
             omega *= generator.choice([-1, 1], count)
-        in_use = [point.value.imag for point in current.points] if search.revisit < 1 else []
+        in_use = [point.frequency for point in current.points] if search.revisit < 1 else []
         omega = np.r_[search.zero, omega, in_use]
         return search.ranked(current, omega, search.surrogate.response(1j * omega))
 

@@ -102,7 +102,7 @@ class AdiSurrogate(Surrogate):
         keys = {point.value: digest(name, point.value, point.directions) for point in ascending}
 
         def rows_at(system: System, W: Array, point: Point) -> Array:
-            log.debug("Exact solves: at %.3g rad/s", point.value.imag)
+            log.debug("Exact solves: at %.3g rad/s", point.frequency)
             right = combine(system.Ct, point.directions.conj())
             return system.ranks.sum(system.solver.solve(point.value, right, True, tolerance).T @ W)
 

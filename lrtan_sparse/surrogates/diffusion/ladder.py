@@ -181,22 +181,24 @@ class ShiftLadder:
     def _solve(self, omega: float) -> Array:
         """The projection's solutions for the loads, whose response is noted."""
         basis, ports, inputs = self.basis, self._ports, self._system.D.shape[1]
-        x = self.solutions(omega, ports.projected(basis))
+        x = self.solutions(1j * omega, ports.projected(basis))
         self.bounds.responses[omega] = basis.loads[:, inputs:].T @ x @ ports.mix[:, :inputs]
         return x
 
-    def solutions(self, omega: float, loads: Array) -> Array:
-        """The projection's at jω, for small loads. On rank 0, so that all ranks get the same."""
+    def solutions(self, s: complex, loads: Array) -> Array:
+        """The projection's, for small loads. On rank 0, so that all ranks get the same."""
         E, A = self.basis.terms
-        matrix = 1j * omega * E - A if omega else -A
+        matrix = (s if s.imag else s.real) * E - A
         return self._system.ranks.on_root(lambda: np.linalg.solve(matrix, loads))
 
-    def residuals(self, omega: float, x: Array, real: Array, imag: Array | None = None) -> Array:
-        """Loads minus (jωE − A) V x. The real parts, and unless ω is 0 the imaginary ones after."""
-        pencil, count = self._system.pencil, x.shape[1]
+    def residuals(self, s: complex, x: Array, real: Array, imag: Array | None = None) -> Array:
+        """Loads minus (sE − A) V x for a real s. For s = jω, the real and then the imaginary parts."""
+        pencil, count, omega = self._system.pencil, x.shape[1], s.imag
         X = combine(self.basis.V, np.hstack([x.real, x.imag]) if omega else x.real)
         R = pencil.A(X)
         R[:, :count] += real
+        if s.real:
+            R -= s.real * pencil.E(X)
         if omega:
             X = pencil.E(X)
             X *= omega
@@ -210,7 +212,7 @@ class ShiftLadder:
             return None
         system, bounds, shift = self._system, self.bounds, complex(omega)
         mix, x = self._ports.mix, self._solve(omega)
-        R = self.residuals(omega, x, self._ports.loads)
+        R = self.residuals(1j * omega, x, self._ports.loads)
         parts = la.block_diag(mix, mix) if omega else mix
         if omega and not system.solver.is_iterative(shift):
             # After exact solves, the real and the imaginary parts span the same space.

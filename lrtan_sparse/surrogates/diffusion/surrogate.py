@@ -92,17 +92,17 @@ class DiffusionProjection(Surrogate):
         )
         return self._model
 
-    def _residuals(self, omega: float, mix: Array) -> tuple[Array, Array]:
+    def _residuals(self, s: complex, mix: Array) -> tuple[Array, Array]:
         """The projection's solutions for some combinations of the loads, and their residuals."""
         ladder, modes, modal = self._ladder, self._modes, self._model.modal
         small = self._ports.projected(ladder.basis) @ mix
-        if omega and modal:  # by the modes, which saves a dense factorisation
-            x = _joined(modes.T @ _apart(small[: len(modes)])) / (1j * omega - modal.poles)[:, None]
+        if s and modal:  # by the modes, which saves a dense factorisation
+            x = _joined(modes.T @ _apart(small[: len(modes)])) / (s - modal.poles)[:, None]
             x = np.pad(_joined(modes @ _apart(x)), [(0, len(small) - len(modes)), (0, 0)])
         else:
-            x = ladder.solutions(omega, small)
+            x = ladder.solutions(s, small)
         parts = (combine(self._ports.loads, part.copy()) for part in (mix.real, mix.imag))
-        return x, ladder.residuals(omega, x, *parts)
+        return x, ladder.residuals(s, x, *parts)
 
     def _key(self, name: str, point: complex, *more: Array) -> str:
         """A run that has gone on from a checkpoint finds the same points but for rounding."""
@@ -120,10 +120,12 @@ class DiffusionProjection(Surrogate):
             key = self._key("row", point.value, (U @ U.conj().T).round(6) + 0.0)
             if not point.value or system.checkpoint.known(key) is not None:
                 continue  # the ladder has solved at 0
-            log.debug("Exact solves: at %.3g rad/s", point.value.imag)
-            R = self._residuals(point.value.imag, outputs @ point.directions.conj())[1]
-            Y = system.solver.solve(point.value, _joined(R), True, tuning.CORRECTION)
-            basis.extend(side_by_side(Y.real, Y.imag), growth=tuning.CANCELLATION)
+            log.debug("Exact solves: at %.3g rad/s", point.frequency)
+            R = self._residuals(point.value, outputs @ point.directions.conj())[1]
+            R = _joined(R) if point.value.imag else R
+            Y = system.solver.solve(point.value, R, True, tuning.CORRECTION)
+            Y = side_by_side(Y.real, Y.imag) if point.value.imag else Y.real
+            basis.extend(Y, growth=tuning.CANCELLATION)
             system.checkpoint.note(key, np.array(basis.columns))
         log.debug("Exact solves: projecting on %d columns", basis.columns)
         found = basis.diffusion_modes()
@@ -142,7 +144,7 @@ class DiffusionProjection(Surrogate):
         """The projection misses the product of two residuals, and one digit of that will do."""
         system, basis = self._system, self._ladder.basis
         right, left = np.hsplit(self._ports.mix, [system.D.shape[1]])
-        x, R = self._residuals(omega, np.eye(len(self._ports)))
+        x, R = self._residuals(1j * omega, np.eye(len(self._ports)))
         log.debug("Checks: at %.3g rad/s", omega)
         rounding = system.layout.inner(basis.V, R)  # x sees only the rounding of this
         loads = self._ports.projected(basis) + (_joined(rounding) if omega else rounding)
