@@ -194,7 +194,7 @@ class ShiftLadder:
     def residuals(self, s: complex, x: Array, real: Array, imag: Array | None = None) -> Array:
         """Loads minus (sE − A) V x for a real s. For s = jω, the real and then the imaginary parts."""
         pencil, count, omega = self._system.pencil, x.shape[1], s.imag
-        X = combine(self.basis.V, np.hstack([x.real, x.imag]) if omega else x.real)
+        X = combine(self.basis.V, np.hstack([x.real, x.imag] if omega else [x.real]))
         R = pencil.A(X)
         R[:, :count] += real
         if s.real:
