@@ -66,9 +66,9 @@ def _refuse_hopeless(surrogate: SurrogateModel, order: int | None, keeps_structu
     if not surrogate.marginal.order:
         raise too_many_unstable(surrogate.unstable.order, order)
     raise SolverError(
-        f"The model has {counted(surrogate.kept.order, 'pole')} on the imaginary axis or beyond it, "
-        "such as integrators, or rigid-body modes with two each. The reduced model must keep them "
-        f"all, which is beyond the order {order}. Raise the order."
+        f"The model has {counted(surrogate.kept.order, 'pole')} on the imaginary axis or beyond "
+        "it, such as integrators, or rigid-body modes with two each. The reduced model must keep "
+        f"them all, which is beyond the order {order}. Raise the order."
     )
 
 

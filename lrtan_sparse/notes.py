@@ -98,7 +98,8 @@ def hidden_errors(found: Reduction, record: Record, far_off: WorstChannel | None
     if far_off and found.settings.norm != "pointwise":
         sentences.append(
             f"The response {channel_name(record, far_off.output, far_off.input)} is over "
-            f"{tuning.FAR_OFF:.0%} off for an octave or more from {far_off.frequency / math.tau:.3g} "
+            f"{tuning.FAR_OFF:.0%} off for an octave or more from "
+            f"{far_off.frequency / math.tau:.3g} "
             "Hz on, where it is small beside its peak. If that matters, set reduction.norm to "
             "'pointwise', with a band."
         )

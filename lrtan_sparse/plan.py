@@ -174,7 +174,10 @@ def _refusal(facts: Facts) -> str:
         given = {"gramian": has_gramian} | dict(settings)
         for key in "refine", "shift", "frequencies", *["gramian"] * has_gramian:
             if given[key]:
-                return f"A model with parameters is reduced by a projection, so leave reduction.{key} out."
+                return (
+                    "A model with parameters is reduced by a projection, "
+                    f"so leave reduction.{key} out."
+                )
         if form.has_ratio:
             return (
                 "Damping by 'ratio' or 'loss_factor' does not depend linearly on parameters. "
@@ -212,7 +215,10 @@ def gave_up(facts: Facts, why: GaveUp) -> str:
         pole = f"±{abs(why.pole):.6g}j" if why.pole else "0"
         if settings.shift:
             pole = f"{settings.shift:g} {pole}".removesuffix(" 0")
-            return f"The model has the pole {pole}, on the line of reduction.shift. Choose another shift."
+            return (
+                f"The model has the pole {pole}, on the line of reduction.shift. "
+                "Choose another shift."
+            )
         return (
             f"The model has the pole {pole} on the imaginary axis, and such poles are too many or "
             "too close together to be split off, as in a model without losses. Add damping, or set "
@@ -231,7 +237,10 @@ def gave_up(facts: Facts, why: GaveUp) -> str:
     if form.has_ratio and form.unknowns > tuning.MOST_FOR_DENSE_DAMPING:
         return _needs_all_modes(form)
     if settings.gramian == "dense":
-        return f"reduction.gramian: {why.reason}, which is too much for 'dense'. Choose 'adi' or 'auto'."
+        return (
+            f"reduction.gramian: {why.reason}, which is too much for 'dense'. "
+            "Choose 'adi' or 'auto'."
+        )
     return f"The model cannot be reduced over all frequencies, since {why.reason}. {IN_A_BAND}"
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import spsolve
 
-from lrtan_sparse import reduce
+from lrtan_sparse import reduce, tuning
 from tests import launch, many_ranks_cases
 from tests.many_ranks_cases import GROUPED, plate, shuffled
 from tests.models import response
@@ -47,7 +47,8 @@ def test_renumbering_keeps_the_transfer_function(by_rank):
     assert_allclose(Ct.T @ spsolve((30j * E - A).tocsc(), B.toarray()), expected, rtol=1e-11)
 
 
-def test_a_renumbered_model_is_reduced_like_the_ordered_one(by_rank):
+def test_a_renumbered_model_is_reduced_like_the_ordered_one(by_rank, monkeypatch):
+    monkeypatch.setattr(tuning, "SMALL", 0)  # as on the ranks
     expected = response(reduce(plate(), 6, gramian="adi", engine="scipy"), [1j, 100j])
     assert_allclose(by_rank[0]["reduced"], expected, atol=1e-6 * abs(expected).max())
 

@@ -213,9 +213,8 @@ CHECKS = {
     ),
     "frequencies": lambda run: np.isin(run.heights.round(9), run.asked["frequencies"]).all(),
     "band": keeps_to_its_band,
-    "weighting": steered_the_search(
-        "weighting", lambda run: run.settings.norm in ("peak", "pointwise")
-    ),
+    # Only the steps that the H2 error leads have a weight to leave out.
+    "weighting": steered_the_search("weighting", lambda run: run.settings.norms != ("h2",)),
     "directions": steered_the_search("directions"),
     "mu": steered_the_search("mu", lambda run: len(run.rom.points) < 2),
     "rho": steered_the_search("rho"),
@@ -271,3 +270,10 @@ def test_every_pair_of_options_is_honoured_or_refused_before_any_solve(kind, see
             faults += faults_of(kind, request(pair, turn), seen) or []
     assert len(ran) > 0.6 * len([*combinations(keys, 2)])  # or refusing all would pass
     assert not faults, "\n".join([f"{len(faults)} faults:", *faults])
+
+
+def test_weighting_moves_the_points_of_a_run_with_a_tolerance():
+    model = Model(-np.diag(np.geomspace(1, 1e6, 30)), np.ones(30), np.geomspace(1, 1e4, 30))
+    runs = (reduce(model, tolerance=1e-2, weighting=x, engine="scipy") for x in ("h2", "none"))
+    weighted, plain = ({point.value for point in rom.points} for rom in runs)
+    assert weighted != plain

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
-from lrtan_sparse import InputError, Model, reduce
+from lrtan_sparse import InputError, Model, load_model, reduce
 from lrtan_sparse.surrogates.adi import iteration
 from tests import everyday, judge
 from tests.everyday import RATIO, Bar, collocated, heat_path, modal_terms
 from tests.judge import dense, exact_response
-from tests.models import heat, oscillators, true_error
+from tests.models import heat, interpolation_misfit, oscillators, true_error
 from tests.parts import modal_response, wall
 
 TOLERANCE = 1e-3
@@ -248,3 +249,44 @@ def test_diffusion_reports_the_gramian_that_ran(monkeypatch, cells, gramian, ran
     assert (
         everyday.peak_error(modal_response(model, omega), exact_response(rom, omega)) <= TOLERANCE
     )
+
+
+def driven_line(sections):
+    """An LC line with a little loss, and the current that a voltage source drives into it."""
+    steps, port = sp.eye_array(sections) - sp.eye_array(sections, k=1), np.eye(sections, 1)
+    losses = 0.05 * sp.eye_array(sections)
+    A = sp.block_array([[None, -steps.T, port], [steps, -losses, None], [-port.T, None, None]])
+    E = sp.diags_array(np.r_[np.full(sections, 1e-12), np.full(sections, 2.5e-9), 0])
+    source = np.eye(2 * sections + 1)[:, -1:]
+    return Model(A, source, source.T, E=E)
+
+
+@pytest.mark.parametrize("keep_structure", [False, True])
+@pytest.mark.parametrize("band", [(1e6, 1e9), (4e11, 4e17), (1e14, 1e20)])
+def test_a_circuit_is_right_in_a_band_far_below_or_above_its_poles(band, keep_structure):
+    model, omega = driven_line(60), np.geomspace(*band, 60)
+    rom = reduced(model, tolerance=TOLERANCE, norm="peak", band=band, keep_structure=keep_structure)
+    G = exact_response(model, omega)
+    assert abs(G - rom.evaluate(1j * omega)).max() <= TOLERANCE * abs(G).max()
+    assert rom.stable
+
+
+def test_the_public_circuit_is_right_in_a_band_where_its_response_grows(shared):
+    model = load_model(shared / "cases/public/MNA_5.mat", C={"transpose": "B"})
+    rom, B = reduced(model, tolerance=TOLERANCE, norm="peak", band=(1e3, 1e9)), dense(model.B)
+    omega = np.geomspace(1e3, 1e9, 7)
+    G = np.array([B.T @ splu((1j * w * model.E - model.A).tocsc()).solve(B + 0j) for w in omega])
+    errors = abs(G - rom.evaluate(1j * omega)).max(axis=0) / abs(G).max(axis=0)
+    assert errors.diagonal().max() <= TOLERANCE
+    assert rom.passive
+
+
+def test_passive_diffusion_interpolates_at_real_points_unless_frequencies_are_named():
+    part = heat(40, p=2, q=2)
+    model = Model(part.A, part.B, part.B.T, E=part.E)
+    free = reduced(model, tolerance=TOLERANCE)
+    named = reduced(model, tolerance=TOLERANCE, frequencies=[0, *np.geomspace(1, 1e4, 30)])
+    assert not any(point.value.imag for point in free.points)
+    assert not any(point.value.real for point in named.points)
+    assert (free.passive, named.passive) == (True, True)
+    assert max(interpolation_misfit(model, rom) for rom in (free, named)) < 1e-8

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lrtan_sparse import tuning
 from tests import structured_cases
 from tests.recording import recorded_on
 
@@ -14,7 +15,8 @@ def lifted(basis, found):
 
 
 @pytest.mark.parametrize("name", structured_cases.CASES)
-def test_ranks_agree_with_one_process_on_the_scipy_engine(by_rank, name):
+def test_ranks_agree_with_one_process_on_the_scipy_engine(by_rank, name, monkeypatch):
+    monkeypatch.setattr(tuning, "SMALL", 0)  # as on the ranks
     alone, found = structured_cases.outcome(name, engine="scipy"), by_rank[0][name]
     gap = np.linalg.norm(found["response"] - alone["response"])
     assert gap <= 1e-4 * np.linalg.norm(alone["response"])

@@ -13,15 +13,15 @@ from tests.models import heat
 COMMAND = """
 import sys
 from lrtan_sparse import run
-from lrtan_sparse.transforms import partition
-partition.SMALL = 0
+from lrtan_sparse import tuning
+tuning.SMALL = 0
 sys.exit(run.main())
 """
 LIBRARY = """
 import json, sys
 from lrtan_sparse import InputError, load_model, reduce
-from lrtan_sparse.transforms import partition
-partition.SMALL = 0
+from lrtan_sparse import tuning
+tuning.SMALL = 0
 model, options = load_model("model.mat"), json.loads(sys.argv[1])
 
 def run(method, options):

@@ -107,7 +107,7 @@ class Descriptor:
         return np.multiply(values, z[:, None, None], out=values)
 
     def without_far_poles(self, far: float) -> "tuple[Descriptor, Array, Array]":
-        """The part with the poles up to `far`, and D and the slope of what the others add below it."""
+        """The part with the poles up to `far`, and the D and the slope that the others add."""
         near, rest = self.inverted.separated(lambda value: abs(value) * (far + self.centre) > 1)
         slope = -rest.C @ rest.A @ rest.B
         system = Descriptor(near, np.ones(near.order), self.centre)

@@ -68,7 +68,7 @@ class Structured:
         return bool(is_symmetric) and not self.indefinite_term()
 
     def indefinite_term(self) -> str:
-        """In words, a term that gives out energy by more than a large product's rounding, if any."""
+        """In words, a term that gives out energy by more than rounding would, if any."""
         for name, X in zip(TERMS[self.degree], self.terms, strict=True):
             sign, word = (-1, "negative") if name == "A" else (1, "positive")
             if la.eigvalsh(sign * symmetric_part(X))[0] < -tuning.HALF_PRECISION * la.norm(X):

@@ -107,7 +107,7 @@ class PeakNorm(Norm):
 
     @cached_property
     def amplification(self) -> float:
-        """As the surrogate shows it. Else its error is taken to be alike in neighbouring channels."""
+        """As the surrogate shows it. Else neighbouring channels are taken to err alike."""
         surrogate, sizes = self.channels.surrogate, self.grid[2]
         if surrogate.amplification:
             return surrogate.amplification

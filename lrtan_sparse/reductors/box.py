@@ -168,7 +168,7 @@ def reduced_over_box(
     room = (settings.tolerance or 0.0) * (1 - tuning.TRUSTED) - reserved
     goal = max(room, norms.amplification * norms.surrogate.error, tuning.EXACT)
     objective = BoxObjective(surrogate, goal, most)
-    (*before, last), W = greedy(np.eye(whole.constant.size, whole.constant.rigid), objective)
+    (*before, last), (*_, W) = greedy(np.eye(whole.constant.size, whole.constant.rigid), objective)
     box = objective.errors(W)
     errors = {name: one.error for name, one in box.summary.worst.items()}
     errors["h2"] = max(row.relative_h2_error for row in box.rows.values())

@@ -44,6 +44,8 @@ def _positive_real(objective: Objective, route: Route) -> Fit | GaveUp:
     norms, goal, given = objective.norms, objective.goal, objective.norms.surrogate.structured
     if given is None or given.is_symmetric or not given.is_definite:
         return GaveUp("it is no circuit")
+    if norms.surrogate.error > tuning.COARSE:
+        return GaveUp("the surrogate is too coarse")
     whole = least_storage_form(norms, goal)
     return whole if isinstance(whole, GaveUp) else Galerkin.of(norms, objective.scales, goal, whole)
 
@@ -111,7 +113,8 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
         if name not in (INTERPOLATION, *found[-1].steps):
             found = [replace(one, steps=(name, *one.steps)) for one in found]
         best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
-        if settings.frequencies or settings.follows_paper:  # those ask for the first reductor
+        # Those settings ask for the first reductor, and no other can mend a poor surrogate.
+        if settings.frequencies or settings.follows_paper or surrogate.error > tuning.COARSE:
             break
         if best[-1].error <= goal:
             most = best[-1].order - 1
@@ -125,7 +128,8 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
 def _run(route: Route, objective: Objective, start: Fit) -> list[Iterate]:
     """The greedy loop, and whatever improves its last model."""
     settings, norms, modal = objective.settings, objective.norms, objective.norms.surrogate.modal
-    every, fit = greedy(start, objective)
+    every, fits = greedy(start, objective)
+    fit = fits[-1]
     # The paper's γ falls at each step, but no error need do so.
     is_monotone = type(start) is Interpolant and not norms.channel_norm
     if is_monotone and every[-1].model.is_stable and not objective.has_stagnated(every):
@@ -136,7 +140,8 @@ def _run(route: Route, objective: Objective, start: Fit) -> list[Iterate]:
         iterates = every[: 1 + every.index(best)]
     is_limited = settings.order and iterates[-1].error > objective.goal
     if isinstance(start, Galerkin) and (is_limited or (settings.refine and route.keeps_structure)):
-        iterates = ending_with(objective, iterates, exchanged(objective, start, fit))
+        for one in dict.fromkeys([fits[len(iterates) - 1], fit]):  # the best so far, and the last
+            iterates = ending_with(objective, iterates, exchanged(objective, start, one))
     if not route.keeps_structure and (settings.refine or (is_limited and route.seeks_best)):
         return refined(objective, iterates, every, route.is_passive)
     if (

@@ -20,13 +20,13 @@ class Goal(Protocol):
     def has_stagnated(self, iterates: Sequence[Iterate]) -> bool: ...
 
 
-def greedy(start: Any, objective: Goal) -> tuple[list[Iterate], Any]:
-    """Ever larger models from the fit `start` on, and the last fit."""
-    fit, iterates = start, []
+def greedy(start: Any, objective: Goal) -> tuple[list[Iterate], list[Any]]:
+    """Ever larger models from the fit `start` on, and their fits."""
+    fits, iterates = [start], []
     while True:
-        iterates.append(objective.measured(fit))
+        iterates.append(objective.measured(fits[-1]))
         log.debug("Points: order %d, error %.1e", iterates[-1].order, iterates[-1].error)
         is_done = iterates[-1].error <= objective.goal or objective.has_stagnated(iterates)
-        if is_done or (larger := objective.next_fit(fit)) is None:
-            return iterates, fit
-        fit = larger
+        if is_done or (larger := objective.next_fit(fits[-1])) is None:
+            return iterates, fits
+        fits.append(larger)

@@ -81,7 +81,7 @@ def _rigid_body_modes(system: PolynomialSystem) -> RigidModes | None:
         warn(
             f"K has only about {-np.log10(system.precision):.0f} digits, which cannot tell its "
             f"{counted(count, 'mode')} below {np.sqrt(squares[count - 1]) / math.tau:.2g} Hz from "
-            "rigid-body modes, so they are kept as such. If the structure is held, give more digits."
+            "rigid-body modes, so they are kept as such. If it is held, give more digits."
         )
     V = layout.qr(V[:, :count])
     return RigidModes(V, float(la.norm(rounding(1, V)) + sigma * la.norm(rounding(0, V))))

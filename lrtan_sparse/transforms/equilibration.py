@@ -63,8 +63,8 @@ def _factors(local: LocalModel, layout: Layout, engine: Engine, aim: Aim) -> Arr
     ranks, K = layout.ranks, local.stiffness
     M = local.square["M" if local.is_second_order else "E"]
     weight = _weight_of_mass(K, M, layout)
-    if aim.band and not local.is_second_order:  # a circuit's parasitic poles lie far above it
-        weight = min(weight, geometric_middle(aim.band))
+    if aim.band and not local.is_second_order:  # a circuit's poles may lie far from it
+        weight = geometric_middle(aim.band)
     diagonal = abs(K.diagonal(layout.first)) + weight * abs(M.diagonal(layout.first))
     sums = row_sums(K) + weight * row_sums(M)
     if _spread(np.r_[diagonal, sums], ranks) <= tuning.ALIKE:

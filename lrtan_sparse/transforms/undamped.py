@@ -27,7 +27,8 @@ class Undamped:
         omega = np.sqrt(structure.terms[-1].diagonal()[structure.rigid :])
         note = (
             "The structure has no damping, and neither has the reduced model. Its errors are those "
-            f"that it would have with {tuning.STAND_IN_DAMPING:.0%} of critical damping in every mode of both."
+            f"that it would have with {tuning.STAND_IN_DAMPING:.0%} of critical damping "
+            "in every mode of both."
         )
         return replace(
             record,

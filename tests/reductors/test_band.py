@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from lrtan_sparse import InputError, Model, reduce, tuning
 from lrtan_sparse.dense.band_model import BandModel
 from lrtan_sparse.dense.descriptor import Descriptor
-from lrtan_sparse.dense.structured import Structured
-from lrtan_sparse.surrogates.surrogate import SurrogateModel
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.norms.h2 import BandH2Norm
+from lrtan_sparse.surrogates.surrogate import SurrogateModel
 from tests.models import changed, heat, random_model, response
 from tests.structures import chain, circuit, direct_response, stokes
 
@@ -26,7 +26,6 @@ FLOATING = Model.second_order(
 CASES = {
     "structure": (LIGHT, (2, 40)),
     "high band": (LIGHT, (30, 50)),
-    
     "circuit": (circuit(), (1e5, 1e11)),
     "from zero": (heat(40), (0, 300)),
     "flow": (stokes()[0], (1, 1e3)),
@@ -117,10 +116,8 @@ def test_a_sharp_pole_of_the_reduced_model_alone_counts_in_its_error(is_complex)
     )
     model, peaks = StateSpace(-one, one, one) + spike, 1 if is_complex else 2
     assert surrogate.distance(model) == pytest.approx(np.sqrt(peaks / (2 * width)), rel=1e-5)
-    norm = BandH2Norm(replace(SurrogateModel.without_dynamics(one, 1, ''), model=surrogate), 1.0)
-    assert norm.peak(model)[1] == pytest.approx(
-        1 / width, rel=1e-3
-    )
+    norm = BandH2Norm(replace(SurrogateModel.without_dynamics(one, 1, ""), model=surrogate), 1.0)
+    assert norm.peak(model)[1] == pytest.approx(1 / width, rel=1e-3)
 
 
 def test_one_state_serves_a_band_from_zero():

@@ -47,7 +47,13 @@ def record_of(A, B, C, D=None, *, band=None, shift=0.0, tolerance=1e-2, norm=Non
         "seconds": 4.0,
         "timings": {"ADI": 2.0, "points": 1.0},
         "counts": Counts(3, 12),
-        "settings": {"gramian": "band" if band else "auto", "band": band, "shift": shift, "tolerance": tolerance, "norm": norm},
+        "settings": {
+            "gramian": "band" if band else "auto",
+            "band": band,
+            "shift": shift,
+            "tolerance": tolerance,
+            "norm": norm,
+        },
         "versions": {"numpy": "1.2.3"},
     }
     D = np.zeros((len(C), B.shape[1])) if D is None else np.atleast_2d(D)

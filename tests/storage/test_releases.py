@@ -170,9 +170,7 @@ def test_a_checkpoint_saves_its_work(fresh, moment, tmp_path):
         assert_allclose(large_model(case, {}).C @ field, outputs, atol=abs(outputs).max() / 100)
 
 
-@pytest.mark.parametrize(
-    "case", CASES
-)
+@pytest.mark.parametrize("case", CASES)
 def test_the_first_checkpoint_of_a_run_is_resumed(case, tmp_path):
     resume(case, "first", tmp_path)
 

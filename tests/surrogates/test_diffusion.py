@@ -97,14 +97,14 @@ def test_an_unstable_pole_that_the_ports_hardly_reach_is_still_found(engine):
     assert reduce(model, tolerance=1e-4, engine=engine).unstable_poles == pytest.approx([40])
 
 
-def test_thermal_runaway_is_left_to_plain_adi(engine):
+def test_thermal_runaway_is_left_to_plain_adi(engine, said):
     rom = reduce(heat(19, 2, growth=30), tolerance=1e-4, engine=engine, **ITERATIVE)
     assert "may not be stable" in said.text
     assert_allclose(rom.unstable_poles, [30 + 2 * heat_poles(19)[0]], rtol=1e-8)
 
 
 @pytest.mark.parametrize("columns", [10, 35])
-def test_where_the_basis_does_not_fit_adi_goes_on_without_it(columns, monkeypatch):
+def test_where_the_basis_does_not_fit_adi_goes_on_without_it(columns, monkeypatch, said):
     monkeypatch.setattr(tuning, "MOST_DIFFUSION_COLUMNS", columns)
     rom = reduce(model := laminate(0), tolerance=1e-3, engine="scipy", **ITERATIVE)
     assert "would be too large" in said.text

@@ -192,7 +192,7 @@ class ShiftLadder:
         return self._system.ranks.on_root(lambda: np.linalg.solve(matrix, loads))
 
     def residuals(self, s: complex, x: Array, real: Array, imag: Array | None = None) -> Array:
-        """Loads minus (sE − A) V x for a real s. For s = jω, the real and then the imaginary parts."""
+        """Loads minus (sE − A) V x. For s = jω, the real parts and then the imaginary ones."""
         pencil, count, omega = self._system.pencil, x.shape[1], s.imag
         X = combine(self.basis.V, np.hstack([x.real, x.imag] if omega else [x.real]))
         R = pencil.A(X)

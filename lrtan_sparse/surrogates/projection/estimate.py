@@ -153,7 +153,11 @@ class ProjectedResponse:
         """
         model, errors, shares = self.model, [np.inf, 0.0], [self.residual_energies]
         if earlier is not None:
-            now, then = self.residual_energies.sum(), earlier.residual_energies.sum()
+            # A residual above its load tells of a spurious pole, so its fall shows no progress.
+            now, then = (
+                (one.model.energies(one.model.values) * one.squared_residuals.clip(max=1)).sum()
+                for one in (self, earlier)
+            )
             gaps, fall = self._gaps(earlier), np.sqrt(now / then) if 0 < now < then else 1.0
             shares.append(model.energies(gaps))
             errors[0] = fall * np.sqrt(shares[1].sum()) / (model.norm or 1.0)

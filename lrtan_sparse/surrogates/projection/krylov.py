@@ -233,7 +233,7 @@ class KrylovSpace:
         return {omega: responses[omega] for omega in wanted}
 
     def rounding(self, omega: float) -> Array:
-        """How far the rounding of products with K or A moves the response, unless they are extended.
+        """How far the rounding of plain products with K or A moves the response.
 
         That matters only at a sharp resonance of a fine mesh.
         """

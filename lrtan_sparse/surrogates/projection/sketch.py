@@ -30,7 +30,7 @@ class Sketch:
 
 @dataclass(frozen=True, eq=False)
 class Projected:
-    """The small matrices of a Galerkin projection, as in `Basis`. They are the same on all ranks."""
+    """The small matrices of a Galerkin projection, as in `Basis`, the same on all ranks."""
 
     terms: Array  # V* term V, for each term of the polynomial
     loads: Array  # V* loads
@@ -71,7 +71,7 @@ class Projected:
 
     @cached_property
     def structured(self) -> Structured:
-        """K acts on the elastic part alone, so its rounding gives no rigid-body mode a stiffness."""
+        """K acts on the elastic part alone, so rounding gives no rigid-body mode a stiffness."""
         B, outputs = np.hsplit(self.loads, [self.inputs])
         outputs = outputs.conj().T.reshape(-1, self.outputs, self.columns)[::-1]
         plain = Structured(self.terms, B, outputs, self.ratio, precision=self.precision)

@@ -84,8 +84,9 @@ class Projection(Surrogate):
         if self._error > accuracy:
             resonances = np.count_nonzero(lightly_damped(found.model.poles_inside))
             obstacle = (
-                f"The projection was given up at {found.model.order:,} states with an error of about "
-                f"{min(self._error, 1):.1e}, so the error figure is only a rough one. It has found "
+                f"The projection was given up at {found.model.order:,} states with an error of "
+                f"about {min(self._error, 1):.1e}, so the error figure is only a rough one. "
+                f"It has found "
                 f"{counted(resonances, 'resonance')} in the band, and a model needs two states for "
                 "each that matters. Choose a narrower band."
             )
@@ -140,7 +141,7 @@ class Projection(Surrogate):
 
     def _start(self) -> GaveUp | None:
         """From the checkpoint, or else with the first block."""
-        system, space, (low, high) = self._system, self._space, self._band or (0.0, np.inf)
+        system, (low, high) = self._system, self._band or (0.0, np.inf)
         saved = system.checkpoint.recall("projection")
         saved = saved if saved and len(saved["columns"]) else None
         # An earlier release may have looked for rigid-body modes only in a band from 0.
@@ -168,6 +169,10 @@ class Projection(Surrogate):
         is_blind = space.is_blind or not (B.any() and outputs.any())
         if is_blind and not system.response(complex(system.pencil.rate / np.e)).any():
             raise zero_response()
+        # The error is sought where the response is, so one that grows must be seen at the top.
+        has_mass = system.ranks.all(system.pencil.row_sums(system.pencil.only(0)).all())
+        if self._band and system.pencil.degree == 1 and not has_mass:
+            space.move_to(high, np.zeros(0))
         self._end_round()
 
     @property
