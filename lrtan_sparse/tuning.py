@@ -225,8 +225,13 @@ SPARE_COLUMNS, LARGEST_CLUSTER = 2, 256  # the former show that a cluster is com
 NOISIEST_CLUSTER, NOISIEST_SUBSPACE = 1e-7, 1e-5  # misfits that a stiff model's solves may leave
 RIGID_GAP = 100  # the least ratio of the first elastic ω² to that of any rigid-body mode
 NEUMANN_STEPS = 40  # of a series that gains about a digit in each
+NEAR_AXIS = 1e-4  # a pole with a larger damping ratio is off the axis, however stiff the model
+FAR_POLE = 1e-5  # of the largest inverse distance from a shift: smaller ones are inaccurate
+SPECTRAL_BOUND = 3e-2  # the accuracy of the fastest and the slowest pole: two digits are plenty
+SPECTRAL_BOUND_IF_SMALL = 1e-4  # more, so that the engines seldom round a bound differently
 
 # A singular E or a singular pencil
+
 MASS_STEPS = 200  # conjugate gradients need about 20 on a finite element mass matrix
 HIGHEST_INDEX = 3  # that of constraints on the positions of a mechanism
 NEAREST_GAP, USUAL_GAP, WIDEST_GAP = 1e3, 1e4, 1e6  # the projector's shift over the fastest pole

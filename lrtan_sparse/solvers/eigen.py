@@ -103,7 +103,7 @@ def invariant_subspace(layout: Layout, operator: Operator, start: Array) -> Arra
         image = operator(Q)
         outside = image - combine(Q, layout.inner(Q, image))
         misfit, last = (layout.norms(outside) / layout.norms(image)).max(), misfit
-        if misfit < 1e-14 or last / 2 < misfit < tuning.NOISE:
+        if misfit < tuning.ROUNDING or last / 2 < misfit < tuning.NOISE:
             break
         if last / 2 < misfit < tuning.NOISIEST_SUBSPACE:
             # The solves of a stiff model are linear only up to a noise that no subspace can beat.

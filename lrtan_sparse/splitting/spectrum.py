@@ -33,7 +33,7 @@ class Spectrum:
     def on_axis(self, poles: Array) -> Array:
         """For which of the poles rounding decides on which side of the axis they are."""
         # In a stiff model rounding can move a slow pole far, but a pole at 0 has its own test.
-        moved = np.minimum(tuning.EPSILON * self.fastest, 1e-4 * abs(poles))
+        moved = np.minimum(tuning.EPSILON * self.fastest, tuning.NEAR_AXIS * abs(poles))
         return abs(poles.real) <= tuning.UNDAMPED * abs(poles) + moved
 
     def pole_on_axis(self, poles: Array) -> GaveUp | None:
@@ -53,8 +53,7 @@ def estimate_spectrum(dynamics: Dynamics) -> Spectrum:
     """Bounds from the dominant eigenvalues of E⁻¹A and A⁻¹E. Collective."""
     system, fastest = dynamics.system, dynamics.fastest
     pencil, solver = system.pencil, system.solver
-    # Two digits are plenty. Small models get more, so that they seldom round differently.
-    tolerance = 1e-4 if system.is_small else 3e-2
+    tolerance = tuning.SPECTRAL_BOUND_IF_SMALL if system.is_small else tuning.SPECTRAL_BOUND
     if dynamics.projector is None and (inverse := system.mass_inverse):
         fastest = spectral_radius(pencil, lambda X: inverse(pencil.A(X), tolerance / 10), tolerance)
     remember_steady_state(system)

@@ -60,7 +60,7 @@ def poles_near(system: System, split: Split, target: complex, spectrum: Spectrum
     operator, is_real = _inverse(system, split, shift), system.is_real and shift.imag == 0
     values = dominant_values(system.pencil, operator, is_real, tuning.POLES_AT_ONCE, tuning.EXACT)
     # Far poles are inaccurate, and those already split off seem to be at infinity.
-    reach = max(1e-5 * abs(values).max(initial=0), 0.1 / (abs(shift) + spectrum.fastest))
+    reach = max(tuning.FAR_POLE * abs(values).max(initial=0), 0.1 / (abs(shift) + spectrum.fastest))
     poles = shift - 1 / values[abs(values) > reach]
     return poles[abs(poles) <= 10 * spectrum.fastest]
 

@@ -87,7 +87,7 @@ def _without_algebraic_part(system: System) -> State:
     has_steady_state = not solver.is_singular(0j)
     if has_steady_state:  # the response may have died away long before the fastest pole
         dynamic = max(dynamic, abs(system.C(solver.solve(0j, B))).max())
-    if abs(slope).max() * fastest > 1e-8 * (abs(value).max() + dynamic):
+    if abs(slope).max() * fastest > tuning.HALF_PRECISION * (abs(value).max() + dynamic):
         raise _grows("so it has no H2 norm")
     value -= projector.sigma * slope  # what is left of the slope counts for much at σ
     value[abs(value) <= tuning.EXACT * dynamic] = 0
@@ -118,7 +118,7 @@ def _pole_beyond(system: System, sigma: float, fastest: float) -> float:
     for far in sigma * tuning.NEAREST_GAP, sigma * tuning.NEAREST_GAP**2:
         if not system.solver.is_singular(complex(far)):
             found = Projector(system, far).fastest()
-            if found > max(10 * fastest, 1e-6 * far):
+            if found > max(10 * fastest, tuning.USUAL_ROUNDING * far):
                 return found
     return 0.0
 
