@@ -287,6 +287,7 @@ STEPS_AT_A_REAL_SHIFT = 2  # further ones gain less than a new shift does
 
 # The greedy loop
 PATIENCE = 6  # steps without a gain end an iteration, since errors do not fall evenly
+FLAT = 1e-3  # an error that changes by less than this share in that many steps has come to rest
 MOST_TRIES = 20  # if so many of the best new frequencies add nothing, only rounding is left
 LOST_DIGITS = 1e-3  # √γ is about the error. This far below it, more points cannot help
 SURROGATE_MARGIN = 3  # the surrogate's error counts once for itself, and twice for the exact rows

@@ -276,8 +276,8 @@ def test_the_public_circuit_is_right_in_a_band_where_its_response_grows(shared):
     rom, B = reduced(model, tolerance=TOLERANCE, norm="peak", band=(1e3, 1e9)), dense(model.B)
     omega = np.geomspace(1e3, 1e9, 7)
     G = np.array([B.T @ splu((1j * w * model.E - model.A).tocsc()).solve(B + 0j) for w in omega])
-    errors = abs(G - rom.evaluate(1j * omega)).max(axis=0) / abs(G).max(axis=0)
-    assert errors.diagonal().max() <= TOLERANCE
+    errors = abs(G - rom.evaluate(1j * omega)).max(axis=0).diagonal() / abs(G[-1]).diagonal()
+    assert errors.max() <= TOLERANCE
     assert rom.passive
 
 

@@ -90,7 +90,10 @@ def reduced(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Ite
 
 
 def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Iterate, ...]:
-    """A later reductor has to do better, so it stops below an order that has met the goal."""
+    """A later reductor has to do better, so it stops at an order that has met the goal.
+
+    Interpolation goes last, since it can stray for long in a band. It wins a tie.
+    """
     settings, surrogate, best = norms.settings, norms.surrogate, list[Iterate]()
     room, margin = (
         (settings.tolerance or 0.0) - reserved,
@@ -104,7 +107,13 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
     # Where each new frequency costs a large factorisation, one that is in use is preferred.
     is_dear = size > tuning.SMALL and surrogate.structured is None and not surrogate.band
     revisit = tuning.REVISIT if is_dear and route.wants_rows and not settings.follows_paper else 1.0
-    for name in route.reductors:
+    has_own_points = settings.frequencies or settings.follows_paper  # those are for interpolation
+    names = (
+        route.reductors[:1]
+        if has_own_points and INTERPOLATION in route.reductors
+        else route.reductors
+    )
+    for name in sorted(names, key=lambda name: name == INTERPOLATION):
         kind = ChannelObjective if norms.channel_norm else Objective
         objective = kind(norms, goal, most, revisit)
         if isinstance(start := REDUCTORS[name](objective, route), GaveUp) or start.order > most:
@@ -112,12 +121,13 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
         found = _run(route, objective, start)
         if name not in (INTERPOLATION, *found[-1].steps):
             found = [replace(one, steps=(name, *one.steps)) for one in found]
-        best = min(best or found, found, key=lambda some: objective.rank(some[-1]))
-        # Those settings ask for the first reductor, and no other can mend a poor surrogate.
-        if settings.frequencies or settings.follows_paper or surrogate.error > tuning.COARSE:
+        best = min(found, best or found, key=lambda some: objective.rank(some[-1]))
+        if surrogate.error > tuning.COARSE:  # no other reductor can mend that
             break
         if best[-1].error <= goal:
-            most = best[-1].order - 1
+            most = best[-1].order - (INTERPOLATION not in names)
+        elif best[-1].error < tuning.COARSE:  # another may get closer, but not by far more states
+            most = min(most, 2 * best[-1].order)
     if best:
         return tuple(best)
     if isinstance(start, GaveUp):

@@ -100,6 +100,10 @@ class Objective:
     def has_stagnated(self, iterates: Sequence[Iterate]) -> bool:
         """Whether the error has stopped falling, and rounding or stabilising explains that."""
         errors, poles = [one.error for one in iterates], iterates[-1].model.poles
+        latest = np.array([(one.error, one.h2_error) for one in iterates[-tuning.PATIENCE :]])
+        is_flat = (latest.min(axis=0) > (1 - tuning.FLAT) * latest.max(axis=0)).all()
+        if len(latest) == tuning.PATIENCE and is_flat and errors[-1] < tuning.COARSE:
+            return True  # steps at the worst frequency change nothing, so rounding is what is left
         if len(errors) - np.argmin(errors) <= tuning.PATIENCE or not len(poles):
             return False
         least = tuning.LOST_DIGITS * min(one.h2_error for one in iterates) * self.norms.h2.size

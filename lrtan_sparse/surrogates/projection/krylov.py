@@ -211,7 +211,9 @@ class KrylovSpace:
                 break
             worst = max(solutions, key=sizes.__getitem__)
             log.debug("Solves: %d frequencies left, residual %.1e", len(solutions), sizes[worst])
-            if is_stuck and abs(worst) < self._nearest_to_zero:  # no matrix there can be factored
+            # Next to 0 no matrix can be factored, nor with `ratio` the true one anywhere.
+            is_rounding = system.ratio and sizes[worst] ** 2 <= tuning.USUAL_ROUNDING
+            if is_stuck and (is_rounding or abs(worst) < self._nearest_to_zero):
                 responses[worst] = solutions[worst].response
                 continue
             if (
