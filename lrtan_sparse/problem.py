@@ -103,7 +103,7 @@ class Problem(ExitStack):
     def aim(self) -> float:
         """The surrogate's error as a share of the reduced model's."""
         if self._left[0] not in (ADI, DENSE, DIFFUSION):
-            return tuning.AIM_IN_A_BOX if self._left[0] == PARAMETRIC else tuning.AIM
+            return tuning.AIM
         share = self.open().order * self.system.D.shape[1] / tuning.CHEAP
         return min(tuning.AIM, max(tuning.AIM_IF_SMALL, tuning.AIM * share**2))
 

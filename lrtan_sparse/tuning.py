@@ -189,7 +189,6 @@ FIELDS, FIELD_SAMPLES = 10, 1000  # mode shapes that are drawn, and frequencies 
 
 # The driver. The surrogate's error is a share of the reduced model's.
 AIM, TRUSTED = 0.02, 0.1  # what it is built for, and the most that the error figure may rest on
-AIM_IN_A_BOX = 0.05  # with parameters, where each digit costs solves at many values
 AIM_IF_SMALL = 1e-4  # where ADI is cheap: the points then do not depend on the surrogate's error
 CHEAP = 20_000  # entries of B, below which the aim falls smoothly towards that
 MOST_OFF_AIM = 2.5  # an estimate is no surer than this, so such a miss is not worth another round
