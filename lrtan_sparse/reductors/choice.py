@@ -104,8 +104,9 @@ def _best(route: Route, norms: Norms, reserved: float, size: int) -> tuple[Itera
         goal = max(goal, min(surrogate.error, tuning.FAR_OFF))
         norms = replace(norms, asked=("h2",)) if surrogate.error > tuning.COARSE else norms
     most = min(settings.order or size, size) - surrogate.kept.order
-    # Where each new frequency costs a large factorisation, one that is in use is preferred.
+    # Where each new frequency costs a large complex factorisation, one that is in use is preferred.
     is_dear = size > tuning.SMALL and surrogate.structured is None and not surrogate.band
+    is_dear = is_dear and not route.is_passive
     revisit = tuning.REVISIT if is_dear and route.wants_rows and not settings.follows_paper else 1.0
     has_own_points = settings.frequencies or settings.follows_paper  # those are for interpolation
     names = (
