@@ -271,14 +271,16 @@ def test_a_circuit_is_right_in_a_band_far_below_or_above_its_poles(band, keep_st
     assert rom.stable
 
 
-def test_the_public_circuit_is_right_in_a_band_where_its_response_grows(shared):
+@pytest.mark.parametrize("keep_structure", [False, True])
+def test_the_public_circuit_is_right_in_a_band_where_its_response_grows(shared, keep_structure):
     model = load_model(shared / "cases/public/MNA_5.mat", C={"transpose": "B"})
-    rom, B = reduced(model, tolerance=TOLERANCE, norm="peak", band=(1e3, 1e9)), dense(model.B)
+    asked = {"norm": "peak", "band": (1e3, 1e9), "keep_structure": keep_structure}
+    rom, B = reduced(model, tolerance=TOLERANCE, **asked), dense(model.B)
     omega = np.geomspace(1e3, 1e9, 7)
     G = np.array([B.T @ splu((1j * w * model.E - model.A).tocsc()).solve(B + 0j) for w in omega])
     errors = abs(G - rom.evaluate(1j * omega)).max(axis=0).diagonal() / abs(G[-1]).diagonal()
     assert errors.max() <= TOLERANCE
-    assert rom.passive
+    assert rom.passive if keep_structure else rom.stable
 
 
 def test_passive_diffusion_interpolates_at_real_points_unless_frequencies_are_named():
