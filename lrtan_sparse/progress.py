@@ -14,6 +14,9 @@ log = logging.getLogger("lrtan_sparse")
 
 LABEL_WIDTH = 19  # in a table
 
+# Each is told the name and the new text of what changes in the state of a run.
+listeners: list[Callable[[str, str], None]] = []
+
 _noting: ContextVar[tuple[list[str], ...]] = ContextVar("noting", default=())
 
 
@@ -28,6 +31,21 @@ def channels(inputs: int, outputs: int) -> str:
 
 def table(rows: Mapping[str, str]) -> str:
     return "\n".join(f"{name:<{LABEL_WIDTH}}{text}" for name, text in rows.items())
+
+
+def doing(activity: str) -> None:
+    """Name the long step that starts now, as in "factoring the matrix". It prints nothing itself.
+
+    It stands in every sign of life until the next activity, message or stage.
+    """
+    for listener in listeners:
+        listener("activity", activity)
+
+
+def error_so_far(value: float) -> None:
+    """Give the present error, relative as the tolerance is. It stands until the next one."""
+    for listener in listeners:
+        listener("error", f"{value:.1e}")
 
 
 def warn(message: str, *values: object) -> None:
