@@ -17,7 +17,8 @@ from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import log
-from lrtan_sparse.solvers.system import System, in_groups
+from lrtan_sparse.solvers.groups import in_groups
+from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.adi.iteration import surrogate_of
 from lrtan_sparse.surrogates.adi.steering import Steering
 from lrtan_sparse.surrogates.lifting import lifting_basis
