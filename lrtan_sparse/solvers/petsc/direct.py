@@ -1,8 +1,11 @@
 """Sparse direct solves through KSP, under the options prefix `lrtan_direct_`."""
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from lrtan_sparse import tuning
@@ -12,11 +15,16 @@ from lrtan_sparse.parallel.blocks import Layout, transposed_rows
 from lrtan_sparse.parallel.memory import free_memory
 from lrtan_sparse.solvers.backend import Breakdown, Operator, Structure
 from lrtan_sparse.solvers.petsc import mumps
+from lrtan_sparse.solvers.petsc.blocked import BlockedMatrix
 from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, created, reason_of, refilled
-from lrtan_sparse.solvers.petsc.options import DIRECT, options_set
+from lrtan_sparse.solvers.petsc.options import DIRECT, option_names, options_set
 
 _DEFAULTS: dict[str, object] = {
     f"{DIRECT}mat_cholmod_supernodal_switch": tuning.SUPERNODAL_FROM,
+    # Supernodes of up to so many columns merge at any fill, or at these shares of zeros. A call of
+    # BLAS on the few columns that CHOLMOD allows by default costs more than its arithmetic.
+    f"{DIRECT}mat_cholmod_nrelax": "24,48,64",
+    f"{DIRECT}mat_cholmod_zrelax": "0.8,0.3,0.1",
     f"{DIRECT}mat_cholmod_print": 0,  # a matrix that is not definite is handled, and no news
 }
 _PC_ZERO_PIVOTS, _PC_OUT_OF_MEMORY = {1, 2}, 3  # PCFailedReason
@@ -60,6 +68,21 @@ def _failed_reason(pc: Any) -> int:
     return reason.value
 
 
+@contextmanager
+def _within_thread_limit() -> Iterator[None]:
+    """CHOLMOD asks OpenMP for four threads, whatever the limit, unless OpenMP may give fewer."""
+    library = ctypes.CDLL(PETSc.__file__)
+    if not hasattr(library, "omp_set_dynamic"):
+        yield
+        return
+    before = library.omp_get_dynamic()
+    library.omp_set_dynamic(1)
+    try:
+        yield
+    finally:
+        library.omp_set_dynamic(before)
+
+
 class PetscFactorization:
     """An LU or Cholesky factorisation by the best package that this PETSc has."""
 
@@ -75,7 +98,10 @@ class PetscFactorization:
 
     def factor(self, K: Any) -> None:
         rows = transposed_rows(self._layout, K) if self._of_transpose else K
-        self._matrix = refilled(self._matrix, self._layout, rows)
+        if self._matrix is None and self._suits_blocks(rows):
+            self._matrix = BlockedMatrix(self._layout, rows)
+        else:
+            self._matrix = refilled(self._matrix, self._layout, rows)
         try:
             failure = (self._refusal() if self._ksp is None else None) or self._factor_stored()
         except PETSc.Error as error:
@@ -84,6 +110,15 @@ class PetscFactorization:
             self.close()
             raise failure
         self._K = K if self._package() == "superlu_dist" else None
+
+    def _suits_blocks(self, rows: Any) -> bool:
+        """Whether PETSc's own LU gets a `BlockedMatrix`. A user's options are for a plain one."""
+        return (
+            self._choice == ("lu", "petsc")
+            and self._layout.size > tuning.SMALL
+            and not np.iscomplexobj(rows.data)
+            and not any(name.startswith(DIRECT) for name in option_names())
+        )
 
     def _refusal(self) -> Breakdown | None:
         """Ask MUMPS's analysis before the first factorisation, unless there is plenty of room.
@@ -112,7 +147,11 @@ class PetscFactorization:
                 self._create()
             self._ksp.setOperators(self._matrix.mat)
             self._ksp.setConvergedReason(0)
-            with options_set(_DEFAULTS), options_set(self._workspace, override=True):
+            with (
+                options_set(_DEFAULTS),
+                options_set(self._workspace, override=True),
+                _within_thread_limit(),
+            ):
                 self._ksp.setUp()
             if self._package() != "mumps" or not (margin := mumps.wider_margin(self._factors())):
                 return self._mumps_failure() or self._pc_failure()
@@ -151,6 +190,8 @@ class PetscFactorization:
         pc.setFactorSolverType(package)
         if package == "petsc":  # whose test for a zero pivot is absolute by default
             pc.setFactorPivot(zeropivot=tuning.TINY)
+        if isinstance(self._matrix, BlockedMatrix):
+            pc.setFactorOrdering("natural")
         with options_set(_DEFAULTS):
             ksp.setFromOptions()
         if self._package() == "mumps":
@@ -186,7 +227,7 @@ class PetscFactorization:
         ksp, matrix = self._ksp, self._matrix
         # SuperLU_DIST keeps buffers of the first block's width, which later blocks need not have.
         takes_blocks = self._package() not in (None, "superlu_dist") and ksp.getType() == "preonly"
-        if columns > 1 and takes_blocks:
+        if columns > 1 and takes_blocks and not isinstance(matrix, BlockedMatrix):
             if not transposed:
                 return matrix.at_once(self._factors().matSolve)
             if _SOLVES_TRANSPOSED_BLOCKS:
