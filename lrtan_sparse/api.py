@@ -33,6 +33,7 @@ def reduce(
     refine: bool = False,
     keep_structure: bool = False,
     basis: bool = False,
+    fields: Sequence[Literal["temperature", "displacement", "stress"]] = (),
     shift: float = 0.0,
     gramian: Literal["auto", "adi", "dense", "band"] = "auto",
     interpolate: Literal["model", "surrogate"] = "model",
@@ -82,6 +83,9 @@ def reduce(
         Keep symmetry, definiteness, second order and passivity. See `ReducedModel.structured`.
     basis : bool, default False
         Also compute `ReducedModel.basis`, which lifts a reduced state to the full field.
+    fields : sequence of {"temperature", "displacement", "stress"}, default ()
+        Hold these fields to the tolerance too, in `band` if there is one. It sets `basis` and
+        `keep_structure`. Stress needs a mesh. See `ReducedModel.fields` and `field_error`.
     shift : float, default 0.0
         Reduce along the line Re s = shift, as a model without any losses needs.
 

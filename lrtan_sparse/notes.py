@@ -35,6 +35,13 @@ def failures(found: Reduction) -> list[str]:
             f"The tolerance {settings.tolerance:g} was not reached. The error is "
             f"{budget.total:.2e} at order {found.order}, and {_obstacle(found, name)}."
         )
+    if (worst := found.worst_field) and worst.error > (settings.tolerance or np.inf):
+        is_full = found.order + 1 >= (settings.order or np.inf)
+        sentences.append(
+            f"The tolerance {settings.tolerance:g} was not reached in the {worst.field}. Its error "
+            f"is {worst.error:.2e} at order {found.order}. "
+            + ("Raise reduction.order." if is_full else "Give a narrower reduction.band.")
+        )
     if found.box and found.box.lost_stability:
         sentences.append(
             "The reduced model is unstable at values where the large one is stable. Lower the "
@@ -140,6 +147,14 @@ def remarks(found: Reduction, record: Record) -> list[str]:
         sentences.append(
             f"The model and its errors hold only from {low:g} to {high:g} rad/s, "
             f"which is {low / (2 * np.pi):g} to {high / (2 * np.pi):g} Hz."
+        )
+    if record.worst_field and settings.band and not band:
+        low, high = np.array(record.settings["band"]) / math.tau
+        sentences.append(f"The fields are checked only from {low:g} to {high:g} Hz.")
+    if record.basis is not None and not record.worst_field:
+        sentences.append(
+            "The fields that the basis gives are not checked, and can be far less accurate than "
+            "the outputs. reduction.fields holds them to the tolerance."
         )
     if "mirrored poles" in found.iterates[-1].steps:
         sentences.append(

@@ -79,6 +79,7 @@ class Row(NamedTuple):
 # The first row that applies is the route.
 ROUTES = (
     Row("parameters", lambda x: x.form.parameters, (PARAMETRIC,), (GALERKIN,)),
+    Row("fields", lambda x: x.settings.fields, (KRYLOV,), (GALERKIN,)),
     Row(
         "keep_structure on a circuit",
         lambda x: x.is_circuit_in_band,
@@ -127,10 +128,12 @@ class Route:
     refines: bool
     seeks_best: bool  # a model that `order` limits is refined too
     wants_rows: bool  # the interpolation is of the large model, and not just of the surrogate
+    holds_fields: bool = False
 
     def __str__(self) -> str:
         reductors = " or ".join(self.reductors) + " with passive weights" * self.is_passive
         more = ["refine"] * (self.refines or self.seeks_best) + ["exact rows"] * self.wants_rows
+        more += ["fields"] * self.holds_fields
         steps = ", then ".join([" or else ".join(self.surrogates), reductors, *more, "checks"])
         return f"for {self.case}: {steps}"
 
@@ -163,6 +166,7 @@ def plan(facts: Facts) -> Route:
             settings.order and settings.norm not in (None, "h2") and not has_own_points
         ),
         wants_rows=is_whole and settings.interpolate == "model" and not settings.refine,
+        holds_fields=bool(settings.fields),
     )
 
 

@@ -8,11 +8,15 @@ from typing import Any
 
 from lrtan_sparse.checkpoint import Checkpoint
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.errors import InputError
 from lrtan_sparse.form import Form, check_form, written_precision
+from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.plan import most_unstable_poles, prefers_dual
 from lrtan_sparse.progress import channels, counted, log
+from lrtan_sparse.result.field_request import check_fields
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.methods import Counts
@@ -41,6 +45,11 @@ class Request:
     checkpoint: Path | None = None  # a folder
     source: Source | None = None  # of a model that is assembled from a mesh
 
+    def numbering(self, given: LocalModel) -> Numbering | None:
+        """Of the rows that `read` gave, if the model knows its nodes. Collective."""
+        reader = self.source.numbering if self.source else given.numbering
+        return self.ranks.on_root(lambda: reader() if reader else None)
+
 
 class Prepared:
     """The model after the transforms that take no solve. Collective throughout."""
@@ -50,6 +59,8 @@ class Prepared:
         self.ranks = ranks
         self.steps, self.counts, self.notes = list[str](), Counts(), list[str]()
         given = job.read()
+        self.unknowns = int(ranks.sum(len(given.states)))
+        self.numbering = self._numbering(given) if settings.basis else None
         needs_modes = given.ratio or given.lacks_damping(ranks) or settings.keep_structure
         symmetric = given.is_second_order and bool(needs_modes)
         self.of_states: list[StateTransform] = [
@@ -57,7 +68,8 @@ class Prepared:
             Partition(engine, ranks),
         ]
         self._dual, local = prefers_dual(settings, given), self._transformed(given)
-        check_sign(local, ranks, most_unstable_poles(settings, int(ranks.sum(len(given.states)))))
+        check_fields(settings, local, self.numbering, ranks)
+        check_sign(local, ranks, most_unstable_poles(settings, self.unknowns))
         self.checkpoint = checkpoint = open_checkpoint(
             job.checkpoint,
             ranks,
@@ -81,6 +93,20 @@ class Prepared:
         self.local: LocalModel | None = self._applied(self.of_states[-1], local)
         self.of_response: list[ResponseTransform] = []
         self.modal: Structured | None = None  # an undamped structure whose Gramian is asked for
+
+    def _numbering(self, given: LocalModel) -> Numbering | None:
+        """A damaged list of nodes costs only the labels of the basis."""
+        try:
+            return self.request.numbering(given)
+        except InputError as error:
+            self.notes.append(f"The rows of the basis have no nodes. {error}")
+            return None
+
+    def as_given(self, basis: Array) -> Array:
+        """This rank's rows of a basis, for the unknowns before any transform."""
+        for transform in reversed(self.of_states):
+            basis = transform.undo(basis)
+        return basis
 
     def _applied(self, transform: Any, local: LocalModel) -> LocalModel:
         """One that changes the model becomes a step of the route."""

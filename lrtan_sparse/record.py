@@ -17,6 +17,7 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.parameters import stated, stated_middle
 from lrtan_sparse.progress import counted, table
 from lrtan_sparse.settings import ReductionSettings
@@ -47,6 +48,16 @@ class WorstChannel:
         """`errors` has the shape (frequencies, outputs, inputs)."""
         k, i, j = np.unravel_index(errors.argmax(), errors.shape)
         return cls(float(errors[k, i, j]), int(i), int(j), float(omega[k]))
+
+
+@dataclass(frozen=True)
+class WorstField:
+    """The largest relative error of the fields, with its place. Inputs are counted from 0."""
+
+    error: float
+    field: str
+    input: int
+    frequency: float
 
 
 @dataclass(frozen=True)
@@ -110,6 +121,8 @@ class Record:
     valid_up_to: float | None = None
     resumed: bool = False
     basis: Array | None = None
+    numbering: Numbering | None = None  # of the basis's rows
+    worst_field: WorstField | None = None
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
     collocated: bool = False  # whether the large model's outputs are where its inputs act
@@ -152,6 +165,15 @@ class Record:
     def steady_state_error(self) -> float | None:
         """The largest relative error of a DC gain. None where 0 is outside the band or a pole."""
         return self._error("steady_state_error")
+
+    @property
+    def field_error(self) -> float | None:
+        """The largest error at any node over the field's largest value. None if not checked.
+
+        >>> reduce(Model([[-1]], [1], [1]), order=1, fields=["temperature"]).field_error < 1e-9
+        True
+        """
+        return self.worst_field.error if self.worst_field else None
 
     def _error(self, name: str) -> float | None:
         return self.worst_channels[name].error if name in self.worst_channels else None
@@ -238,6 +260,7 @@ class Record:
             "Relative H2 error": f"{self.relative_h2_error:.2e}"
             + _place(self, "relative_h2_error"),
             **by_channel,
+            **({"Field error": field_verdict(self)} if self.basis is not None else {}),
             **({"Valid up to": validity(self)} if self.route else {}),
             "Peak error": f"{self.peak_error:.2e} at {self.peak_frequency:.4g} rad/s",
             "Work": f"{work}{', after the checkpoint' * self.resumed}",
@@ -269,6 +292,20 @@ def validity(record: Record) -> str:
     )
     start = f", from {low / math.tau:.4g} Hz" * bool(low)
     return f"{record.valid_up_to / math.tau:.4g} Hz{start}, where {end}"
+
+
+def field_verdict(record: Record) -> str:
+    return (
+        f"{record.field_error:.2e}, {field_place(record)}" if record.worst_field else "not checked"
+    )
+
+
+def field_place(record: Record) -> str:
+    worst = record.worst_field
+    assert worst is not None
+    names, hertz = record.input_names, worst.frequency / math.tau
+    source = f"'{names[worst.input]}'" if names else f"input {worst.input + 1}"
+    return f"in the {worst.field} from {source}, at {hertz:.4g} Hz"
 
 
 def _place(record: Record, error: str) -> str:

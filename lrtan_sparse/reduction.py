@@ -16,7 +16,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.norms.summary import ErrorSummary
 from lrtan_sparse.parallel.local_model import Omitted
-from lrtan_sparse.record import Check, HistoryEntry
+from lrtan_sparse.record import Check, HistoryEntry, WorstField
 from lrtan_sparse.reductors.box import BoxErrors
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.settings import ReductionSettings
@@ -54,6 +54,7 @@ class Reduction:
     surrogate_errors: Mapping[str, float] = field(default_factory=dict)
     responses: dict[float, Array] = field(default_factory=dict)
     rows_rejected: bool = False
+    worst_field: WorstField | None = None  # in the user's units
 
     @property
     def settings(self) -> ReductionSettings:
@@ -163,4 +164,6 @@ class Reduction:
         *before, last = self.iterates[: orders.index(order) + 1]
         settings = self.settings.model_copy(update={"order": int(order), "tolerance": None})
         norms = replace(self.norms, settings=settings)
-        return replace(self, norms=norms, iterates=(*before, last.measured(norms)))
+        return replace(
+            self, norms=norms, iterates=(*before, last.measured(norms)), worst_field=None
+        )

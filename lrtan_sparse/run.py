@@ -38,7 +38,8 @@ from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.preparation import Prepared
 from lrtan_sparse.progress import log, noting_warnings, table
 from lrtan_sparse.result import ReducedModel, write_report
-from lrtan_sparse.storage.output import basis_file, check_folder, claimed_folder, write_result
+from lrtan_sparse.result.fields import basis_files
+from lrtan_sparse.storage.output import check_folder, claimed_folder, write_result
 from lrtan_sparse.storage.structured import STRUCTURED, structured_matrices
 from lrtan_sparse.surrogates.lifting import leading_fields
 
@@ -138,7 +139,7 @@ def _read(request: Request, ranks: Ranks) -> LocalModel:
 def _write(request: Request, result: ReducedModel, basis: Array | None) -> list[str]:
     """Returns the names of the files."""
     config, model = request.config, request.config.model
-    extras = {} if basis is None else {"basis.npy": basis_file(basis)}
+    extras = {} if basis is None else basis_files(result, basis)
     if isinstance(model, MeshSettings) and basis is not None and result.order:
         from lrtan_sparse.fem.fields import fields_file  # slow to import, and seldom needed
 

@@ -105,9 +105,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def _nearest(name: str, known: Iterable[str], likeness: float) -> str | None:
-    """The known name that is most like this one, if any is that much like it."""
+    """The known name that is most like this one, if any is that much like it.
+
+    One with the same letters goes first, since swapping two is the commonest slip.
+    """
     by_lower = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
+    swapped = [option for option in by_lower if sorted(option) == sorted(name.lower())]
+    choices, likeness = (swapped, min(likeness, 3 / 4)) if swapped else (list(by_lower), likeness)
+    near = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=likeness)
     return by_lower[near[0]] if near else None
 
 

@@ -66,6 +66,11 @@ class ReductionSettings(Section):
         default="model",
         description="A sparse solve for each row, or none after ADI but the checks.",
     )
+    fields: tuple[Literal["temperature", "displacement", "stress"], ...] = Field(
+        default=(),
+        description="Hold these fields to the tolerance too. It sets basis and keep_structure.",
+        examples=[["stress"]],
+    )
     refine: bool = Field(
         default=False, description="Move the points off the axis, for a lower error."
     )
@@ -79,6 +84,17 @@ class ReductionSettings(Section):
     basis: bool = Field(
         default=False, description="Also give the basis that lifts states back to fields."
     )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _with_what_fields_need(cls, given: object) -> object:
+        """They take a Galerkin projection, whose basis gives them."""
+        if not isinstance(given, Mapping) or "fields" not in given:
+            return given
+        names = [names] if isinstance(names := given["fields"], str) else names
+        is_asked = isinstance(names, list | tuple) and len(names) > 0
+        needs = {"basis": True, "keep_structure": True} if is_asked else {}
+        return {**given, **needs, "fields": () if names is None else names}
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -97,10 +113,11 @@ class ReductionSettings(Section):
             )
         if self.frequencies and self.band and not self.error_band:
             raise ValueError("give either 'frequencies' or 'band', since both say where to look")
+        key = "fields" if self.fields else "keep_structure"
         if self.keep_structure and self.refine:
-            raise ValueError("'refine' would lose the structure, so not with 'keep_structure'")
+            raise ValueError(f"'refine' would lose the structure, so not with '{key}'")
         if self.keep_structure and self.gramian in ("adi", "dense"):
-            raise ValueError(f"'keep_structure' is a projection, so not gramian '{self.gramian}'")
+            raise ValueError(f"'{key}' is a projection, so not gramian '{self.gramian}'")
         if self.steady_state == "exact" and not self._has_steady_state:
             cause = "'shift' leaves the axis" if self.shift else "the band does not start at 0"
             raise ValueError(f"steady_state is 'exact', but {cause}")

@@ -38,6 +38,7 @@ VALUES = {
     "keep_structure": [True],
     "shift": [0.05],
     "basis": [True],
+    "fields": [("temperature",)],  # or a structure's displacement
 }
 # These steer the search for points, and leave no mark of their own on a result.
 OF_THE_SEARCH = "selection", "points", "weighting", "directions", "mu", "rho", "seed"
@@ -197,6 +198,19 @@ def has_a_basis(run):
     return V is not None and V.shape == (unknowns, run.rom.order) and "basis" in run.rom.route
 
 
+def holds_its_fields(run):
+    rom, given, settings = run.rom, KINDS[run.kind], run.settings
+    if rom.field_error is None or not rom.converged:
+        return settings.order and run.says("was not reached")
+    if given.K is not None or not settings.tolerance:  # tests/fem judges structures
+        return rom.field_error <= (settings.tolerance or np.inf)
+    low, high = settings.band or (0, 30)
+    s = settings.shift + 1j * np.linspace(low, high, 30)[:, None, None]
+    true = np.linalg.solve(s * dense(given.E) - dense(given.A), dense(given.B)[None])
+    lifted = rom.basis @ np.linalg.solve(s * np.eye(rom.order) - rom.A, rom.B[None])
+    return abs(lifted - true).max() <= settings.tolerance * abs(true).max()
+
+
 def steered_the_search(key, is_idle=lambda run: False):
     """`is_idle` tells where the manual gives the key nothing to do."""
     return lambda run: key in run.seen or run.says(key, "no effect") or is_idle(run)
@@ -225,6 +239,7 @@ CHECKS = {
     "keep_structure": kept_its_structure,
     "shift": lambda run: "shift" in run.rom.route,
     "basis": has_a_basis,
+    "fields": holds_its_fields,
 }
 
 
@@ -239,6 +254,8 @@ def request(keys, turn):
 def faults_of(kind, asked, seen):
     """None for a refusal in good time."""
     seen.clear()
+    if "fields" in asked and KINDS[kind].K is not None:
+        asked = asked | {"fields": ("displacement",)}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
@@ -261,7 +278,8 @@ def test_every_option_has_a_value_and_a_check():
 def test_every_pair_of_options_is_honoured_or_refused_before_any_solve(kind, seen):
     keys, faults, ran = ReductionSettings.model_fields, [], set()
     groups = [*TOGETHER, *((key,) for key in keys if not any(key in some for some in TOGETHER))]
-    for turn, (one, other) in enumerate(combinations(groups, 2), list(KINDS).index(kind)):
+    pairs = sorted(combinations(groups, 2), key=lambda pair: ("fields",) in pair)
+    for turn, (one, other) in enumerate(pairs, list(KINDS).index(kind)):
         if (found := faults_of(kind, request(one + other, turn), seen)) is not None:
             faults += found
             ran |= {*map(frozenset, combinations(one + other, 2))}

@@ -8,7 +8,7 @@ import numpy as np
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.boundaries import Facets
 from lrtan_sparse.fem.checks import check_geometry, coordinates
-from lrtan_sparse.fem.mesh import Mesh
+from lrtan_sparse.fem.mesh import Mesh, NodeLabels
 from lrtan_sparse.fem.shapes import SHAPES, Cells, Shape
 from lrtan_sparse.fem.sides import Sides, distinct, find, padded
 from lrtan_sparse.model import Array
@@ -33,6 +33,7 @@ class Contents:
     surfaces: dict[str, Array] = field(default_factory=dict)  # further boundaries, as are these:
     node_sets: dict[str, Array] = field(default_factory=dict)
     is_plane_strain: bool = False
+    labels: Array | None = None  # of the points, unless they count from 1
 
     @property
     def dimensions(self) -> Array:
@@ -112,7 +113,20 @@ def mesh_of(path: Path, contents: Contents) -> Mesh:
         boundaries,
         facets.faults,
         contents.is_plane_strain,
+        _labels(contents, is_used, dimension),
     )
+
+
+def _labels(contents: Contents, is_corner: Array, dimension: int) -> NodeLabels:
+    labels = np.arange(1, len(is_corner) + 1) if contents.labels is None else contents.labels
+    points, is_middle = contents.points[:, :dimension], np.zeros_like(is_corner)
+    straight = np.zeros_like(points)
+    for shape, rows in contents.blocks:
+        if shape and shape.dimension == dimension:
+            for nodes, ends in zip(rows.T[len(shape.corners) :], shape.middles, strict=False):
+                straight[nodes], is_middle[nodes] = points[rows[:, ends]].mean(axis=1), True
+    is_middle &= ~is_corner
+    return NodeLabels(labels[is_corner], labels[is_middle], straight[is_middle], int(labels.max()))
 
 
 def _dimension(path: Path, contents: Contents) -> int:

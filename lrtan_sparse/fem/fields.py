@@ -1,8 +1,10 @@
 """Vectors of unknowns as fields on the mesh, in a file for ParaView."""
 
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
+import h5py
 import meshio
 import numpy as np
 
@@ -10,30 +12,65 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.elements import jacobians, shape_functions
 from lrtan_sparse.fem.settings import MeshSettings
 from lrtan_sparse.fem.shapes import Shape
+from lrtan_sparse.fem.stress import cells_of
 from lrtan_sparse.fem.unknowns import number_unknowns
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import FieldMesh
 
 
 def fields_file(settings: MeshSettings, fields: Array) -> bytes:
     """A .vtu file with each column as point data: field_1, field_2, ... Fixed nodes hold zero."""
     unknowns = number_unknowns(settings)
     space, mesh = unknowns.space, unknowns.space.mesh
-    if fields.ndim != 2 or len(fields) != len(unknowns.free) or np.iscomplexobj(fields):
+    if fields.ndim != 2 or len(fields) != len(unknowns.kept) or np.iscomplexobj(fields):
         raise InputError(
-            f"{mesh.path}: its fields must be real columns of {len(unknowns.free)} unknowns, "
+            f"{mesh.path}: its fields must be real columns of {len(unknowns.kept)} unknowns, "
             f"but they are {fields.dtype} of shape {fields.shape}."
         )
 
     point_data = {}
     for number, column in enumerate(fields.T, 1):
-        field = np.zeros((len(space.nodes), unknowns.components))
-        field.flat[unknowns.free] = column
+        field = (unknowns.expansion @ column).reshape(-1, unknowns.components)
         point_data[f"field_{number}"] = field[:, 0] if unknowns.components == 1 else _in_3d(field)
 
     blocks = [_block(space.nodes, shape, rows) for shape, rows in space.cells]
+    return _vtu(meshio.Mesh(_in_3d(space.nodes), blocks, point_data))
+
+
+def write_fields(
+    path: Path, mesh: FieldMesh, order: Array, steps: Iterable[tuple[float, dict[str, Array]]]
+) -> None:
+    """One step as .vtu, or any number as .xdmf. Their point data are of the nodes in `order`."""
+    points, places = _in_3d(mesh.points[order]), np.argsort(order)
+    blocks = [_block(mesh.points, shape, rows) for shape, rows in cells_of(mesh)]
+    blocks = [(name, places[rows]) for name, rows in blocks]
+    if path.suffix.lower() == ".vtu":
+        [(_, data)] = steps
+        meshio.write(path, meshio.Mesh(points, blocks, data), "vtu")
+        return
+    with _Series(path) as series:
+        series.write_points_cells(points, blocks)
+        for time, data in steps:
+            series.write_data(float(time), {name: _as_tensor6(X) for name, X in data.items()})
+
+
+class _Series(meshio.xdmf.TimeSeriesWriter):
+    def __enter__(self) -> "_Series":
+        """meshio's own puts the data into the working folder, where no reader finds them."""
+        self.h5_filename = str(self.filename.with_suffix(".h5"))
+        self.h5_file = h5py.File(self.h5_filename, "w")
+        return self
+
+
+def _as_tensor6(values: Array) -> Array:
+    """XDMF lists a symmetric tensor's upper triangle row by row."""
+    return values[:, [0, 3, 5, 1, 4, 2]] if values.shape[1:] == (6,) else values
+
+
+def _vtu(mesh: meshio.Mesh) -> bytes:
     with tempfile.TemporaryDirectory() as folder:  # meshio writes this format only to a path
         path = Path(folder) / "fields.vtu"
-        meshio.write(path, meshio.Mesh(_in_3d(space.nodes), blocks, point_data))
+        meshio.write(path, mesh)
         return path.read_bytes()
 
 

@@ -20,6 +20,16 @@ _MOST_NAMES_SHOWN = 60
 
 
 @dataclass(frozen=True, eq=False)
+class NodeLabels:
+    """The numbers that the nodes have in the file."""
+
+    corners: Array  # of the first points, before any refinement
+    middles: Array  # of the other nodes of second-order cells
+    middle_points: Array  # where those lie once the edges are straight
+    last: int  # the highest in the file
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
     """Each cell is held once, and so is each facet of a boundary. A group is ascending numbers.
 
@@ -35,6 +45,7 @@ class Mesh:
     boundaries: Mapping[str, Array]
     faults: Mapping[str, str]  # why some boundaries cannot be used
     is_plane_strain: bool  # by the types of the file's elements
+    labels: NodeLabels
 
     @property
     def dimension(self) -> int:

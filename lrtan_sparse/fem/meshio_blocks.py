@@ -38,7 +38,8 @@ def contents_of(path: Path, raw: Any) -> Contents:
                 f"{path}: the mesh is damaged (an element lacks nodes). Save it again."
             )
         blocks.append((shape, np.asarray(block.data, dtype=int).reshape(-1, count)))
-    return Contents(np.asarray(raw.points, dtype=float), blocks)
+    labels = getattr(raw, "points_id", None)  # Nastran's grid points
+    return Contents(np.asarray(raw.points, dtype=float), blocks, labels=labels)
 
 
 def by_label(labels: Array, numbers: Array) -> dict[int, Array]:

@@ -30,9 +30,9 @@ _SAVE_AGAIN = "Save it from Gmsh in format 4.1 or 2.2"
 
 def read_msh(path: Path, content: bytes) -> Contents:
     """Groups of the top two dimensions are regions and boundaries, by name or else by number."""
-    raw, names, entities = _parse(path, _without_comments(content))
+    raw, tags, names, entities = _parse(path, _without_comments(content))
     contents = contents_of(path, raw)
-    dimensions = contents.dimensions
+    contents.labels, dimensions = tags, contents.dimensions
     top = int(dimensions.max(initial=0))
     # An element carries its group in format 2.2, and its entity in 4.1.
     if labels := raw.cell_data.get("gmsh:physical" if entities is None else "gmsh:geometrical"):
@@ -76,8 +76,8 @@ def _without_comments(content: bytes) -> bytes:
 
 def _parse(
     path: Path, content: bytes
-) -> tuple[Any, dict[Tagged, str], dict[Tagged, set[int]] | None]:
-    """meshio's mesh, the names of the groups, and in format 4.1 the groups of each entity."""
+) -> tuple[Any, Array, dict[Tagged, str], dict[Tagged, set[int]] | None]:
+    """meshio's mesh, its nodes' tags, the groups' names, and in format 4.1 each entity's groups."""
     version, is_binary, size_bytes = _check_frame(path, content)
 
     # Unlike meshio.read, the Gmsh reader never exits. It does print, and raises all sorts.
@@ -91,9 +91,12 @@ def _parse(
         if "not closed" in printed.getvalue():
             raise ValueError("a section is not closed")
         names = _names(_section(content, "PhysicalNames"))
+        tags = _node_tags(_section(content, "Nodes"), version, is_binary, size_bytes)
+        if len(tags) != len(raw.points):
+            raise ValueError("its nodes are not as many as their tags")
         if version == "2.2":
-            return raw, names, None
-        return raw, names, _entities(_section(content, "Entities"), is_binary, size_bytes)
+            return raw, tags, names, None
+        return raw, tags, names, _entities(_section(content, "Entities"), is_binary, size_bytes)
     except Exception as error:
         if "gmsh:physical" in str(error):
             raise InputError(
@@ -133,8 +136,32 @@ def _check_frame(path: Path, content: bytes) -> tuple[str, bool, int]:
 
 
 def _section(content: bytes, name: str) -> bytes:
-    found = re.search(rf"\${name}\r?\n(.*?)\$End{name}".encode(), content, re.DOTALL)
-    return found[1] if found else b""
+    start = re.search(rf"\${name}\r?\n".encode(), content)
+    end = content.find(f"$End{name}".encode(), start.end()) if start else -1
+    return content[start.end() : end] if start and end >= 0 else b""
+
+
+def _node_tags(section: bytes, version: str, is_binary: bool, size_bytes: int) -> Array:
+    """In the order of the file, which meshio keeps for the points while it drops their tags."""
+    if version == "2.2" and is_binary:
+        count, _, data = section.partition(b"\n")
+        return np.frombuffer(data, "i4, 3f8", int(count))["f0"].astype(np.int64)
+    numbers, place = np.empty(0) if is_binary else np.fromstring(section, sep=" "), 0
+    if version == "2.2":
+        return numbers[1::4].astype(np.int64)
+
+    def take(kind: str, count: int) -> Array:
+        nonlocal place
+        part = np.frombuffer(section, kind, count, place) if is_binary else numbers[place:][:count]
+        place += part.nbytes if is_binary else count
+        return part
+
+    size, tags = f"u{size_bytes}", [np.empty(0, np.int64)]
+    for _ in range(int(take(size, 4)[0])):
+        take("i4", 3)  # the entity
+        tags.append(take(size, int(take(size, 1)[0])).astype(np.int64))
+        take("f8", 3 * len(tags[-1]))
+    return np.concatenate(tags)
 
 
 def _names(section: bytes) -> dict[Tagged, str]:

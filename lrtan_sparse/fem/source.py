@@ -11,6 +11,7 @@ import numpy as np
 
 from lrtan_sparse.fem.settings import MeshSettings
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.progress import log
 from lrtan_sparse.schema import Section
 
@@ -41,11 +42,22 @@ class MeshSource:
             total.update(np.ascontiguousarray(values, "<f8" if name == "points" else "<i8").data)
         return total.hexdigest()
 
+    def numbering(self) -> Numbering:
+        return mesh_numbering(self.settings)
+
     def first_rows(self, own: Array) -> dict[str, Any] | None:
         """The rows of some unknowns as release 0.2 assembled them, if it could."""
         from lrtan_sparse.fem.first_assembly import first_rows  # slow to import, and seldom needed
 
         return first_rows(self.settings, own)
+
+
+def mesh_numbering(settings: MeshSettings) -> Numbering:
+    """Reads the mesh again, without the warnings that its assembly has given."""
+    from lrtan_sparse.fem.numbering import numbering_of  # slow to import
+
+    with _silence():
+        return numbering_of(settings)
 
 
 def _plain(value: Any) -> Any:

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from lrtan_sparse.errors import InputError
@@ -27,6 +30,16 @@ class Unknowns:
     space: Space
     components: int
     free: Array
+
+    @property
+    def kept(self) -> Array:
+        return self.free
+
+    @cached_property
+    def expansion(self) -> Any:
+        """The sparse matrix from the unknowns to the flattened field."""
+        shape = len(self.space.nodes) * self.components, len(self.free)
+        return sp.csr_array((np.ones(shape[1]), (self.free, np.arange(shape[1]))), shape)
 
 
 def number_unknowns(settings: MeshSettings, ranks: int | None = None) -> Unknowns:

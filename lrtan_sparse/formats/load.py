@@ -13,6 +13,7 @@ from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.triangle import warn_of_triangle
 from lrtan_sparse.model import OUTPUTS, Model
 from lrtan_sparse.model.model import with_notes
+from lrtan_sparse.model.numbering import with_numbering
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE, taken_terms
 from lrtan_sparse.progress import noting_warnings
@@ -116,7 +117,7 @@ def model_of(
         for name in filter(matrices.__contains__, SQUARE):
             warn_of_triangle(sources.files[name].path, name, getattr(model, name), 0, Ranks())
     sources.log_remarks()
-    return model
+    return with_numbering(model, sources.numbering)
 
 
 def _path(key: str, value: object) -> Path:

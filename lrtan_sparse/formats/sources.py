@@ -1,5 +1,6 @@
 """From the files and picks that a user gives to matrices that fit each other."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError, MatrixError
-from lrtan_sparse.formats import calculix, numbering, ports
+from lrtan_sparse.formats import calculix, numbering, ports, row_labels
 from lrtan_sparse.formats.abaqus import Listed
 from lrtan_sparse.formats.file import File, blamed
 from lrtan_sparse.formats.file_set import file_or_set
@@ -27,6 +28,7 @@ from lrtan_sparse.formats.variables import (
 )
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.checks import as_matrix, check_shapes
+from lrtan_sparse.model.numbering import NumberingReader
 from lrtan_sparse.parameters import SQUARE, is_square, matrix_of, parameters_in
 from lrtan_sparse.progress import log, warn
 
@@ -50,6 +52,7 @@ class Sources:
         parameters: Mapping[str, ParameterFiles] | None = None,
     ) -> None:
         check_keys(paths, picks, law is not None)
+        self.numbering: NumberingReader | None = None  # known once the matrices are read
         if "file" in paths:
             variables, self._spare = variables_of_model(file_or_set(paths["file"]), picks)
         else:
@@ -102,6 +105,7 @@ class Sources:
             found |= listed
             size = _size(_shapes(found | ambiguous) | elsewhere)
             dof_names = {dof: k for one in lists.values() for dof, k in one.dof_names.items()}
+            self.numbering = self._numbering(labels, dof_names, size)
             nodes_of = partial(self._nodes, labels=labels, size=size)
             for name, pick in self._unknowns.items():
                 found[name] = ports.picked(name, pick, size, nodes_of, dof_names)
@@ -141,6 +145,26 @@ class Sources:
             numbers = size * (inputs + outputs) * is_whole + inputs * outputs
             check_room(8 * numbers, f"{size} states with {inputs} inputs and {outputs} outputs")
 
+    def _mappings(self) -> list[Path]:
+        """Where Ansys would have put the list of nodes."""
+        return [
+            Path(str(self.files[name].path).removesuffix(".gz")).with_suffix(".mapping")
+            for name in SQUARE
+            if name in self.files
+        ]
+
+    def _numbering(
+        self, labels: Array | None, dof_names: Mapping[str, int], size: int
+    ) -> NumberingReader | None:
+        if labels is not None:
+            return partial(row_labels.of_labels, labels, dof_names)
+        job = calculix.stem_of(self.files["A" if "A" in self.files else "K"].path)
+        if job and (path := calculix.part(job, ".dof")):
+            return partial(row_labels.of_calculix, path.absolute(), size)
+        for path in filter(os.path.isfile, self._mappings()):
+            return partial(row_labels.of_mapping, path.absolute(), size)
+        return None
+
     def _nodes(self, nodes: set[int], labels: Array | None, size: int) -> numbering.Nodes:
         if labels is not None:
             return numbering.of_labels(labels, nodes)
@@ -148,11 +172,7 @@ class Sources:
         if job:
             with blamed(path := calculix.part(job, ".dof") or Path(f"{job}.dof")):
                 return calculix.unknowns(path, nodes, size)
-        beside = [
-            Path(str(self.files[name].path).removesuffix(".gz")).with_suffix(".mapping")
-            for name in SQUARE
-            if name in self.files
-        ]
+        beside = self._mappings()
         for path in filter(Path.is_file, beside):
             with blamed(path):
                 return numbering.of_mapping(path, nodes, size)

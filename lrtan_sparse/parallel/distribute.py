@@ -13,6 +13,7 @@ from lrtan_sparse.errors import InputError, MatrixError
 from lrtan_sparse.model import OUTPUTS, Model
 from lrtan_sparse.model.checks import check_finite, is_petsc
 from lrtan_sparse.model.model import checked_parameters, large_matrices, notes_of
+from lrtan_sparse.model.numbering import numbering_reader
 from lrtan_sparse.parallel.blocks import Layout, own_rows, rows_in, transposed_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import rows_of_mat, separator_size
@@ -55,6 +56,7 @@ def _local(
     """These rows of the model's matrices, with all that is small in it."""
     parameters = checked_parameters(model.parameters)
     local = LocalModel.of(rows, model.D, first, _law_of(model), separator, parameters)
+    local = replace(local, numbering=numbering_reader(model))
     return replace(local, input_names=model.input_names, output_names=model.output_names)
 
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lrtan_sparse import tuning
 from lrtan_sparse.damping import DampingLaw, ModalDamping, Rayleigh
 from lrtan_sparse.model import OUTPUTS, Array
+from lrtan_sparse.model.numbering import NumberingReader
 from lrtan_sparse.parallel.blocks import Layout, looked_up, sent
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import SQUARE, Parameter, is_square, middle_of, term_name
@@ -74,6 +75,7 @@ class LocalModel:
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
     parameters: tuple[Parameter, ...] = ()  # A and the others then hold their middle values
+    numbering: NumberingReader | None = None  # of all rows of the given model
 
     @classmethod
     def of(
@@ -85,8 +87,12 @@ class LocalModel:
         separator: int | None = None,
         parameters: tuple[Parameter, ...] = (),
     ) -> "LocalModel":
-        """From the rows of the matrices that were given, with the outputs transposed."""
+        """From the rows of the matrices that were given, with the outputs transposed.
+
+        A "D" among them is whole, and adds to D.
+        """
         given = {name: M for name, M in rows.items() if M is not None}
+        D = D + given.pop("D") if "D" in given else D
         square = {name: sp.csr_array(given[name]) for name in SQUARE if name in given}
         square |= {name: sp.csr_array(M) for name, M in given.items() if "_" in name}
         tall = {

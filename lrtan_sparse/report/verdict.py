@@ -6,7 +6,14 @@ from typing import Literal, NamedTuple
 
 from lrtan_sparse import tuning
 from lrtan_sparse.progress import channels, counted
-from lrtan_sparse.record import Record, channel_name, error_band, is_marginal, shortfalls
+from lrtan_sparse.record import (
+    Record,
+    channel_name,
+    error_band,
+    field_place,
+    is_marginal,
+    shortfalls,
+)
 from lrtan_sparse.report import words
 from lrtan_sparse.settings import ReductionSettings
 
@@ -135,6 +142,12 @@ def _errors(record: Record) -> tuple[Fact, ...]:
             facts.append(fact(title, norm, worst.error, name in shortfalls(record), where))
         elif record.worst_channels:
             facts.append(Fact(title, "–", _why_no_steady_state(record)))
+    if worst_field := record.worst_field:
+        title = "Field error" + (f", tolerance {words.number(tolerance)}" if tolerance else "")
+        tone: Tone = "bad" if worst_field.error > (tolerance or math.inf) else "plain"
+        facts.append(Fact(title, words.number(worst_field.error), field_place(record), tone))
+    elif record.basis is not None:
+        facts.append(Fact("Field error", "–", "not checked, as reduction.fields is not set"))
     if record.route:
         top = record.valid_up_to
         detail = f"every channel is within {tuning.COARSE:.0%} of its own size below this"

@@ -85,6 +85,7 @@ def assembled(
         gramian=run.surrogate.kind,
         convergence=run.surrogate.convergence,
         worst_channels=_worst_channels(run),
+        worst_field=run.worst_field,
         channel_errors=run.summary.by_channel,
         _large=run.large_response,
         _structured=run.structured,

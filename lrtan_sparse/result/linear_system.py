@@ -163,10 +163,10 @@ def trajectory(A: Array, B: Array, t: Array, u: Array, start: Array) -> Array:
 
 def _sampled(t: Any, u: Any, x0: Any, order: int, inputs: int) -> tuple[Array, Array, Array]:
     """Times, a row of inputs for each, and the first state, from the forms that a user may give."""
-    times = _numbers("t", t)
+    times = finite_numbers("t", t)
     if times.ndim != 1 or not len(times) or np.iscomplexobj(times) or (np.diff(times) < 0).any():
         raise InputError("t must be a list of real times that ascend.")
-    values = _numbers("u", [u(time) for time in times] if callable(u) else u)
+    values = finite_numbers("u", [u(time) for time in times] if callable(u) else u)
     if values.shape == times.shape and (inputs == 1 or callable(u)):
         values = values[:, None]
     elif values.shape in ((), (inputs,)):
@@ -176,13 +176,13 @@ def _sampled(t: Any, u: Any, x0: Any, order: int, inputs: int) -> tuple[Array, A
             f"u has the shape {values.shape}, but it needs a row for each of the {len(times)} "
             f"times and a column for each of the {inputs} inputs."
         )
-    start = np.zeros(order) if x0 is None else _numbers("x0", x0)
+    start = np.zeros(order) if x0 is None else finite_numbers("x0", x0)
     if start.shape != (order,):
         raise InputError(f"x0 has the shape {start.shape}, but there are {order} reduced states.")
     return times, values, start
 
 
-def _numbers(name: str, values: Any) -> Array:
+def finite_numbers(name: str, values: Any) -> Array:
     """The values as an array of finite numbers, which is real if they all are."""
     try:
         array = np.asarray(values, complex)

@@ -4,31 +4,35 @@ from __future__ import annotations  # help() then shows the types as they are wr
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from lrtan_sparse.barycentric import Barycentric, barycentric_form
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.export import exported, kind_of
-from lrtan_sparse.model import Model
+from lrtan_sparse.model import Array, Model
 from lrtan_sparse.parameters import taken_terms
 from lrtan_sparse.progress import warn
 from lrtan_sparse.reductors.svd_krylov import mirrored_poles
 from lrtan_sparse.result.assembly import Outcome, assembled, fields_at
+from lrtan_sparse.result.fields import Fields, basis_files, fields_of, structured_mix
 from lrtan_sparse.result.reporting import write_report
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.storage.output import (
-    basis_file,
     config_of,
     prepare_folder,
     read_result,
     write_result,
 )
 from lrtan_sparse.storage.structured import structured_matrices
+
+_OF_BASIS = ("basis", "numbering")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +74,10 @@ class ReducedModel(Outcome):
         The true solves, each with its `frequency`, the `error` ‖G − R‖₂ and the `predicted` one.
     basis : array of shape (unknowns, order), or None
         With `basis=True`, V such that the large state is about V x. Each rank has its own rows.
+    numbering : object or None
+        With a basis, the `nodes`, `directions` and `points` of its rows, if the model has them.
+    worst_field : object or None
+        With `fields`, the `field_error` as `error`, with its `field`, `input` and `frequency`.
     points : tuple
         The interpolation points, each with `value`, `rank` and `directions` U: U*R = U*G there,
         or RU = GU if `barycentric.side` is "right".
@@ -143,6 +151,64 @@ class ReducedModel(Outcome):
         kind = Model if "A" in matrices else Model.second_order
         return kind(**matrices, **names, parameters=terms)
 
+    @property
+    def structured_basis(self) -> Array | None:
+        """Like `basis`, but with a column for each unknown of `structured`. None without both.
+
+        >>> spring = Model.second_order([[4]], [[8]], [1], [1], damping=[[0.1]])
+        >>> rom = reduce(spring, order=2, fields=["displacement"])
+        >>> abs(rom.structured_basis).round(9)  # the mode of unit mass
+        array([[0.5]])
+        """
+        if self.basis is None or structured_matrices(self) is None:
+            return None
+        return self.basis @ structured_mix(self)
+
+    def fields(
+        self,
+        u: ArrayLike | Callable[[float], ArrayLike] | None = None,
+        *,
+        frequency: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        states: ArrayLike | None = None,
+    ) -> Fields:
+        """The temperature, or the displacement and stress, at the nodes. It needs `basis`.
+
+        Parameters
+        ----------
+        u : array of shape (inputs,), or with `t` as in `simulate`
+            The inputs. Alone they give the steady state.
+        frequency : number in rad/s, text such as "2 kHz", or a list of such, optional
+            That of a harmonic load, whose complex amplitudes are u.
+        t : array, shape (times,), optional
+            The times of a response from rest.
+        states : array of shape (order,) or (steps, order), optional
+            Reduced states in place of u, as `simulate` gives them.
+
+        Returns
+        -------
+        Fields
+            A mapping from "temperature", or from "displacement", "stress" and "von_mises", to the
+            values at its `nodes`. Its `write` makes a .vtu or .xdmf file for ParaView.
+
+        Raises
+        ------
+        InputError
+            Without a basis or without nodes, at a pole, or if a shape does not fit.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("K.mtx").write_text("7,1,7,1,2.0\\n9,1,7,1,-1.0\\n9,1,9,1,1.0\\n")
+        >>> _ = Path("M.mtx").write_text("7,1,7,1,1.0\\n9,1,9,1,1.0\\n")
+        >>> tip = {"unknowns": [{"node": 9, "dof": 1}]}
+        >>> chain = load_model(M="M.mtx", K="K.mtx", B=tip, C=tip, damping={"ratio": 0.02})
+        >>> static = reduce(chain, tolerance=1e-3, fields=["displacement"]).fields(u=[10])
+        >>> static.nodes, static["displacement"][:, 0].round(6)
+        (array([7, 9]), array([10., 20.]))
+        """
+        return fields_of(self, u, frequency, t, states)
+
     def at(self, /, **values: float) -> ReducedModel:
         """The model without parameters that these values of them give.
 
@@ -198,7 +264,7 @@ class ReducedModel(Outcome):
         ([0, 2, 4], 2)
         """
         run = self._of_the_run("at_order").at_order(order)
-        facts = {name: getattr(self, name) for name in self._shared if name != "basis"}
+        facts = {name: getattr(self, name) for name in self._shared if name not in _OF_BASIS}
         facts["settings"] = {**self.settings, "order": run.order, "tolerance": None}
         return result_of(run, self._transforms, self._warnings, **facts)
 
@@ -227,7 +293,7 @@ class ReducedModel(Outcome):
         if self.basis is not None and self._run and self.ranks > 1:
             warn("The basis is spread over %d ranks, so it is not saved.", self.ranks)
         elif self.basis is not None:
-            extras["basis.npy"] = basis_file(self.basis)
+            extras = basis_files(self, self.basis)
         config = self._config or config_of(self.settings)
         write_result(path, self, config, extras)
         if report and self._run:

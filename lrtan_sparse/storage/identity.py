@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import ReductionSettings
@@ -16,6 +17,9 @@ class Source(Protocol):
 
     def digest(self) -> str:
         """A hash of all that the model depends on, the same on any machine. Not collective."""
+
+    def numbering(self) -> Numbering:
+        """The node and the direction of each row. Not collective."""
 
     def first_rows(self, own: Array) -> dict[str, Any] | None:
         """The rows of some unknowns as release 0.2 assembled them, if it could."""

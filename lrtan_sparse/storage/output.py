@@ -19,11 +19,20 @@ from lrtan_sparse.dense.points import Point
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.record import Check, ErrorsAt, HistoryEntry, Record, Residual, WorstChannel
+from lrtan_sparse.record import (
+    Check,
+    ErrorsAt,
+    HistoryEntry,
+    Record,
+    Residual,
+    WorstChannel,
+    WorstField,
+)
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 from lrtan_sparse.solvers.methods import Counts
 from lrtan_sparse.storage.atomic import write_together
 from lrtan_sparse.storage.lock import locked
+from lrtan_sparse.storage.numbering import NUMBERING, read_numbering
 from lrtan_sparse.storage.structured import STRUCTURED, structured_fields, structured_matrices
 
 FORMAT = 1
@@ -131,6 +140,8 @@ def _entries(record: Record) -> dict[str, Any]:
         **{key: getattr(record, key) for key in _ERRORS},
         **{key: getattr(record, key) for key in _BY_CHANNEL},
         "worst_channels": {name: asdict(one) for name, one in record.worst_channels.items()},
+        "field_error": record.field_error,
+        "worst_field": record.worst_field and asdict(record.worst_field),
         "notes": record.notes,
         "unstable_poles": [parts(pole) for pole in record.unstable_poles],
         "points": [parts(point.value) | {"rank": point.rank} for point in record.points],
@@ -184,6 +195,8 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         fields = {name: rom[name] for name in "ABCD"} | _fields(entries, len(rom["D"]))
         if digest := entries["other_files"].get("basis.npy"):
             fields["basis"] = np.load(_checked(folder / "basis.npy", digest), allow_pickle=False)
+        if digest := entries["other_files"].get(NUMBERING):
+            fields["numbering"] = read_numbering(_checked(folder / NUMBERING, digest))
         if digest := entries["other_files"].get(STRUCTURED):
             matrices = scipy.io.loadmat(_checked(folder / STRUCTURED, digest))
             fields |= structured_fields(matrices, entries["parameters"])
@@ -241,6 +254,7 @@ def _fields(entries: Mapping[str, Any], outputs: int) -> dict[str, Any]:
         "channel_errors": entries.get("channel_errors")
         and np.array(entries["channel_errors"], float),
         "parameter_errors": tuple(ErrorsAt(**one) for one in entries.get("parameter_errors", ())),
+        "worst_field": (worst := entries.get("worst_field")) and WorstField(**numbers(worst)),
         "passive": entries.get("passive"),
         "collocated": entries.get("collocated", False),
         "resumed": entries.get("resumed", False),

@@ -60,6 +60,7 @@ def read_inp(path: Path, content: bytes) -> Contents:
         return dict(joined.items())
 
     contents = Contents(np.vstack(store.points), store.blocks)
+    contents.labels = _node_labels([model, *instances.values()], len(contents.points))
     sets = named(lambda scope: scope.sets["element"])
     for name, scope in instances.items():
         sets.setdefault(name, scope.labels["element"].numbers)
@@ -81,6 +82,17 @@ def read_inp(path: Path, content: bytes) -> Contents:
                 )
     _warn_of_omissions(path, cards, store)
     return contents
+
+
+def _node_labels(scopes: list[Scope], count: int) -> Array:
+    """Where instances share labels, the number of the instance goes before each label's digits."""
+    labels, owners = np.zeros((2, count), np.int64)
+    for k, scope in enumerate(scopes):
+        table = scope.labels["node"]
+        labels[table.numbers], owners[table.numbers] = table.labels, k
+    if len(np.unique(labels)) == count:
+        return labels
+    return labels + owners * 10 ** len(str(labels.max()))
 
 
 def _instances(

@@ -70,26 +70,26 @@ class Labels:
         """Each table is a card, its labels and their numbers."""
         labels = np.concatenate([_NONE, *(table[1] for table in tables)])
         order = np.argsort(labels, kind="stable")
-        self._labels = labels[order]
+        self.labels = labels[order]
         self.numbers = np.concatenate([_NONE, *(table[2] for table in tables)])[order]
-        if (twice := self._labels[1:][np.diff(self._labels) == 0]).size:
+        if (twice := self.labels[1:][np.diff(self.labels) == 0]).size:
             card = next(card for card, own, _ in reversed(tables) if twice[0] in own)
             raise card.error(f"uses the label {twice[0]} a second time. Number them anew.")
 
     def find(self, labels: Array) -> Array:
         """The number for each label, or -1."""
-        if not self._labels.size:
+        if not self.labels.size:
             return np.full_like(labels, -1)
-        places = np.minimum(np.searchsorted(self._labels, labels), len(self._labels) - 1)
-        return np.where(self._labels[places] == labels, self.numbers[places], -1)
+        places = np.minimum(np.searchsorted(self.labels, labels), len(self.labels) - 1)
+        return np.where(self.labels[places] == labels, self.numbers[places], -1)
 
     def between(self, first: int, last: int, step: int) -> Array:
         """The numbers for those labels of a range that exist, however long the range is."""
-        span = slice(*np.searchsorted(self._labels, [first, last + 1]))
+        span = slice(*np.searchsorted(self.labels, [first, last + 1]))
         if (last - first) // step < span.stop - span.start:
             numbers = self.find(np.arange(first, last + 1, step))
             return numbers[numbers >= 0]
-        return self.numbers[span][(self._labels[span] - first) % step == 0]
+        return self.numbers[span][(self.labels[span] - first) % step == 0]
 
 
 class Groups:

@@ -1,0 +1,79 @@
+"""Stress at the nodes: each cell's own value there, averaged over the cells that meet."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lrtan_sparse.errors import InputError
+from lrtan_sparse.fem.elements import adjugates, jacobians, shape_functions
+from lrtan_sparse.fem.shapes import SHAPES, Cells
+from lrtan_sparse.model import Array
+from lrtan_sparse.model.numbering import FieldMesh
+
+COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")  # in the order of VTK
+_I, _J = np.array([["xyz".index(axis) for axis in pair] for pair in COMPONENTS]).T
+
+# Times a stress: five numbers whose norm is von Mises's, and the pressure on the same scale.
+INVARIANT = np.sqrt(1.5) * np.vstack(
+    [
+        np.array([1, -1, 0, 0, 0, 0]) / np.sqrt(2),
+        np.array([1, 1, -2, 0, 0, 0]) / np.sqrt(6),
+        np.sqrt(2) * np.eye(6)[3:],
+        np.array([1, 1, 1, 0, 0, 0]) / np.sqrt(3),
+    ]
+)
+
+
+def cells_of(mesh: FieldMesh) -> Cells:
+    shapes = {shape.name: shape for shape in SHAPES}
+    return Cells({shapes[name]: rows for name, rows in mesh.cells.items()})
+
+
+def hooke(gradients: Array, moduli: Array) -> Array:
+    """The stress of each unit displacement, by cell, point, component, function and direction.
+
+    `gradients` go by cell, point, coordinate and function. In 2D it is plane stress.
+    """
+    if np.isnan(moduli).any():
+        raise InputError("Stress is not available where Young's modulus is a parameter.")
+    dimension, (E, poisson) = gradients.shape[2], moduli.T[:, :, None, None]
+    shear = E / (2 * (1 + poisson))
+    lame = 2 * shear * poisson / (1 - poisson if dimension == 2 else 1 - 2 * poisson)
+    stress = np.zeros((*gradients.shape[:2], 6, gradients.shape[3], dimension))
+    for k, (i, j) in enumerate(zip(_I, _J, strict=True)):
+        if j < dimension:
+            stress[:, :, k, :, i] += shear * gradients[:, :, j]
+            stress[:, :, k, :, j] += shear * gradients[:, :, i]
+            stress[:, :, k] += (i == j) * lame[..., None] * gradients.swapaxes(2, 3)
+    return stress
+
+
+def nodal_stress(mesh: FieldMesh, wanted: range | None = None) -> Any:
+    """The sparse matrix from each node's displacement to six rows for each wanted node."""
+    count, dimension = mesh.points.shape
+    wanted, start = range(count) if wanted is None else wanted, 0
+    size = 6 * len(wanted), count * dimension
+    parts, meeting = [sp.csr_array(size)], np.zeros(count)
+    for shape, rows in cells_of(mesh).batches():
+        moduli, start = mesh.moduli[start : start + len(rows)], start + len(rows)
+        np.add.at(meeting, rows, 1)
+        is_wanted = (wanted.start <= rows) & (rows < wanted.stop)
+        rows, moduli, is_wanted = (X[is_wanted.any(axis=1)] for X in (rows, moduli, is_wanted))
+        if not len(rows):
+            continue
+        corners, at = len(shape.corners), shape.nodes[: rows.shape[1]]
+        spans = jacobians(shape_functions(shape, 1, at)[1], mesh.points[rows[:, :corners]])
+        adjugate, determinant = adjugates(spans)
+        inverses = adjugate / np.where(determinant, determinant, np.inf)[..., None, None]
+        slopes = inverses @ shape_functions(shape, 1 + (len(at) > corners), at)[1]
+        slopes = np.broadcast_to(slopes, (len(rows), len(at), *slopes.shape[2:]))
+        cell, node = np.nonzero(is_wanted)
+        values = hooke(slopes[cell, node][:, None], moduli[cell])[:, 0]
+        i = 6 * (rows[cell, node] - wanted.start)[:, None, None, None] + np.c_[:6][..., None]
+        j = dimension * rows[cell][:, None, :, None] + np.arange(dimension)
+        places = [np.broadcast_to(k, values.shape)[values != 0] for k in (i, j)]
+        parts.append(sp.csr_array((values[values != 0], tuple(places)), size))
+    while len(parts) > 1:  # in pairs, or the work would grow with the square of their number
+        parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
+    return sp.diags_array(1 / meeting[wanted.start : wanted.stop].repeat(6)) @ parts[0]
