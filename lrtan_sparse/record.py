@@ -170,7 +170,8 @@ class Record:
     def field_error(self) -> float | None:
         """The largest error at any node over the field's largest value. None if not checked.
 
-        >>> reduce(Model([[-1]], [1], [1]), order=1, fields=["temperature"]).field_error < 1e-9
+        >>> rod = Model([[-2, 1], [1, -1]], [1, 0], [1, 0])
+        >>> reduce(rod, tolerance=1e-3, fields=["temperature"]).field_error < 1e-3
         True
         """
         return self.worst_field.error if self.worst_field else None
