@@ -1,7 +1,8 @@
 """How the algorithms tell of their progress: through the logger `lrtan_sparse`, and in stages.
 
 What goes through `warn` becomes a note of the result. INFO records are milestones. DEBUG records
-are frequent, and each outdates the one before.
+are frequent, and each outdates the one before. From these, `doing` and `error_so_far`,
+`parallel/heartbeat.py` makes the line that breaks a long silence.
 """
 
 import logging
@@ -38,14 +39,17 @@ def doing(activity: str) -> None:
 
     It stands in every sign of life until the next activity, message or stage.
     """
-    for listener in listeners:
-        listener("activity", activity)
+    _tell("activity", activity)
 
 
 def error_so_far(value: float) -> None:
     """Give the present error, relative as the tolerance is. It stands until the next one."""
+    _tell("error", f"{value:.1e}")
+
+
+def _tell(name: str, text: str) -> None:
     for listener in listeners:
-        listener("error", f"{value:.1e}")
+        listener(name, text)
 
 
 def warn(message: str, *values: object) -> None:
@@ -81,6 +85,8 @@ class Stopwatch:
     @contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
         start = time.perf_counter()
+        _tell("stage", stage)
         with self._profile(f"lrtan: {stage}"):
             yield
+        _tell("stage", "")
         self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start

@@ -7,10 +7,11 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from lrtan_sparse.parallel.heartbeat import signs_of_life
 from lrtan_sparse.progress import log, noting_warnings, table
 from lrtan_sparse.result import ReducedModel
 
-_QUIET_SECONDS = 3.0  # in a log, a sign of life comes this long after the last line
+_ERASE_LINE = "\r\x1b[2K"
 
 
 def say(text: str) -> None:
@@ -26,17 +27,18 @@ def say(text: str) -> None:
 
 
 class _Plain(logging.Handler):
+    lead = ""  # what must go before a line from another process
+
     def __init__(self) -> None:
         super().__init__()
-        self._start = self._last = time.monotonic()
+        self._start = time.monotonic()
 
     def line(self, record: logging.LogRecord) -> str:
         kind = "Warning: " * (record.levelno >= logging.WARNING)
         return f"[{time.monotonic() - self._start:6.1f} s] {kind}{record.getMessage()}"
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.INFO or time.monotonic() - self._last > _QUIET_SECONDS:
-            self._last = time.monotonic()
+        if record.levelno >= logging.INFO:
             say(self.line(record))
 
 
@@ -48,13 +50,16 @@ class _Live(_Plain):
         self._console = Console(highlight=False, markup=False)
         self._status = stack.enter_context(self._console.status("Working"))
         self._console.show_cursor()  # a signal ends the run with no chance to bring it back
+        self.lead = "" if self._console.is_dumb_terminal else _ERASE_LINE
 
     def emit(self, record: logging.LogRecord) -> None:
         from rich.text import Text
 
         if record.levelno >= logging.INFO:
             self._console.print(self.line(record), soft_wrap=True)
-        self._status.update(Text(self.line(record)) if record.levelno < logging.INFO else "Working")
+        live = Text(self.line(record) if record.levelno < logging.INFO else "Working")
+        live.truncate(self._console.width - 3, overflow="ellipsis")  # one line is erased, no more
+        self._status.update(live)
 
 
 class Console:
@@ -75,6 +80,7 @@ class Console:
             log.addHandler(handler)
             log.setLevel(logging.WARNING if self._quiet else logging.DEBUG)
             self._said = stack.enter_context(noting_warnings())
+            stack.enter_context(signs_of_life([sys.stdout], handler.lead))
             yield
 
     def unsaid(self, notes: Sequence[str]) -> list[str]:
