@@ -20,20 +20,28 @@ def are_within(indices: Array, first: Any, last: Any) -> Array:
     return (indices >= first) & (indices <= last) & (indices == np.floor(indices))
 
 
+def all_within(indices: Array, first: int, last: int) -> bool:
+    """Integers need no arrays in between."""
+    if indices.dtype.kind in "iu" and indices.size:
+        return first <= int(indices.min()) and int(indices.max()) <= last
+    return bool(are_within(indices, first, last).all())
+
+
 def by_columns(name: str, values: Array, rows: Array, starts: Array, shape: tuple[int, ...]) -> Any:
     """Compressed columns, counted from 0. There may be spare room beyond the entries."""
     if len(shape) != 2 or len(starts) != shape[1] + 1 or not 0 <= shape[0] < 2**62:
         raise ValueError(f"the columns of {name} do not fit its size")
     check_starts(name, starts, min(len(rows), len(values)))
     count = int(starts[-1])
-    if not are_within(rows[:count], 0, shape[0] - 1).all():
+    if not all_within(rows[:count], 0, shape[0] - 1):
         raise ValueError(f"{name} has an entry outside its {shape[0]} rows")
     kind = index_type(max(count, *shape))
-    return sp.csc_array((values[:count], rows[:count].astype(kind), starts.astype(kind)), shape)
+    rows = rows[:count].astype(kind, copy=False)
+    return sp.csc_array((values[:count], rows, starts.astype(kind)), shape)
 
 
 def check_starts(name: str, starts: Array, count: int) -> None:
-    if starts[0] or (starts[1:] < starts[:-1]).any() or not are_within(starts, 0, count).all():
+    if starts[0] or (starts[1:] < starts[:-1]).any() or not all_within(starts, 0, count):
         raise ValueError(f"the columns of {name} are out of order")
 
 

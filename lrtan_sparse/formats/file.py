@@ -29,6 +29,7 @@ from lrtan_sparse.formats import (
     table,
 )
 from lrtan_sparse.formats.kinds import MATRIX
+from lrtan_sparse.formats.parts import Part, Share
 from lrtan_sparse.formats.text import plain
 from lrtan_sparse.formats.unsupported import refuse_if_known
 
@@ -36,7 +37,7 @@ from lrtan_sparse.formats.unsupported import refuse_if_known
 # matrix has no name, `names` gives [""], and `read` is told which matrix of the model it is to be.
 # A format with names adds `shapes(path, scope)`, and one with structs `kinds(path)`. It raises
 # ValueError for a damaged file, and InputError where it has more to say. The first format that
-# recognises a file reads it.
+# recognises a file reads it. With `read_part`, as in `parts.py`, the ranks share the work.
 _FORMATS: dict[str, ModuleType] = {
     "MAT-file (version 5)": matfile,
     "MAT-file (version 7.3)": mat73,
@@ -92,6 +93,15 @@ class File:
         # What overflows or is no number is refused later, with its place.
         with self.blamed(), np.errstate(all="ignore"):
             return _FORMATS[self._title].read(self.path, name)
+
+    def read_part(self, name: str, share: Share) -> Part | None:
+        """None if the matrix can only be read whole."""
+        with self.blamed(), np.errstate(all="ignore"):
+            if not hasattr(reader := _FORMATS[self._title], "read_part"):
+                return None
+            return (
+                None if packing.is_packed(self.path) else reader.read_part(self.path, name, share)
+            )
 
     def header(self) -> petsc_binary.Stored | None:
         """What a PETSc binary file holds, or None for any other format."""

@@ -1,11 +1,13 @@
 """Numbers in Fortran's fixed fields, such as (1P,4D20.12): they may touch, and lack their E."""
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from lrtan_sparse.errors import InputError
+from lrtan_sparse.formats.parts import check_range, plain_ascii
 from lrtan_sparse.model import Array
 
 EXPONENTS = bytes.maketrans(b"dDqQE", b"eeeee")
@@ -15,6 +17,7 @@ _FORMAT = re.compile(
     r"(?:\.(?P<decimals>\d{1,2})(?:E\d)?)?(?:,(?P<after>\d{1,2})X)?\)?\)"
 )
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-]\d)")
+_BLOCK = 4096  # lines to convert at a time
 
 
 class Format(NamedTuple):
@@ -79,3 +82,49 @@ class Format(NamedTuple):
         if self.letter == "F" and text.count(b".") != count:  # the point is implied
             values[[b"." not in field for field in fields]] /= 10.0**self.decimals
         return values
+
+
+class Section(NamedTuple):
+    """A list of numbers in a file, whose lines but the last are equally long."""
+
+    path: Path
+    form: Format
+    total: int  # numbers
+    start: int
+    step: int  # bytes from line to line
+    end: int
+
+    @classmethod
+    def at(cls, path: Path, start: int, form: Format, total: int) -> "Section":
+        with path.open("rb") as file:
+            file.seek(start)
+            step = len(file.readline())
+            if (last := start + step * (form.lines_for(total) - 1)) >= file.seek(0, 2) or not step:
+                raise ValueError(f"it ends within a list of {total} numbers")
+            file.seek(last)
+            return cls(path, form, total, start, step, last + len(file.readline()))
+
+    @property
+    def lines(self) -> int:
+        return self.form.lines_for(self.total)
+
+    def indices(self, wanted: range) -> Array:
+        """Counted from 0."""
+        return self.numbers(wanted) - 1
+
+    def numbers(self, wanted: range) -> Array:
+        check_range(wanted, self.total)
+        per_line, blocks = self.form.per_line, [np.zeros(0)]
+        first, stop = wanted.start // per_line, self.form.lines_for(wanted.stop)
+        with self.path.open("rb") as file:
+            file.seek(self.start + first * self.step)
+            for k in range(first, stop, _BLOCK):
+                lines = min(_BLOCK, stop - k)
+                is_last = k + lines == self.lines
+                text = file.read(self.end - file.tell() if is_last else lines * self.step)
+                ends = text[self.step - 1 :: self.step][: lines - is_last]
+                if ends.strip(b"\n") or (text := plain_ascii(text)).count(b"\n") != lines:
+                    raise ValueError("its lines differ in length")
+                count = min(self.total - k * per_line, lines * per_line)
+                blocks.append(self.form.numbers(text, count))
+        return np.concatenate(blocks)[wanted.start - first * per_line :][: len(wanted)]

@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import entries
-from lrtan_sparse.formats.fortran import Format
-from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.fortran import Format, Section
+from lrtan_sparse.formats.packing import content, head
+from lrtan_sparse.formats.parts import Part, Share, blocks_of_lines, columns_part, start_of_line
 from lrtan_sparse.formats.text import line_at, plain, refuse_line
 from lrtan_sparse.model import Array
+from lrtan_sparse.parallel.patterns import index_type
 from lrtan_sparse.progress import log
 
 _HEADER = re.compile(
@@ -55,6 +58,11 @@ def read(path: Path, name: str) -> Any:
     return B
 
 
+def read_part(path: Path, name: str, share: Share) -> Part | None:
+    file = _File(plain(head(path), whole=False))
+    return None if name == "B" and file.sides else file.part(path, share)
+
+
 class _File:
     def __init__(self, text: bytes) -> None:
         if not (header := _HEADER.search(text[:_HEAD])):
@@ -69,7 +77,8 @@ class _File:
         self.sides = _SIDES.match(text, header.end()) if self._declared[3] else None
         self._check_header()
         self._text, self._next = text, 0
-        self._starts, self._ends = _filled_lines(text, (self.sides or header).end())
+        self._body = (self.sides or header).end()
+        self._starts, self._ends = _filled_lines(text, self._body)
 
     def _check_header(self) -> None:
         if self._field == "Q":
@@ -99,6 +108,35 @@ class _File:
                     f"If it holds the whole matrix, write {self._field}UA as its type."
                 )
         return entries.mirrored(rows, columns, values, self.shape, self._symmetry)
+
+    def part(self, path: Path, share: Share) -> Part | None:
+        """Of an assembled matrix that keeps to its header. The text need only hold that header."""
+        start = start_of_line(path, self._text, self._text.count(b"\n", 0, self._body))
+        if start is None or self._storage != "A" or self._field == "P" or not self._count:
+            return None
+        width, sections = 1 + (self._field == "C"), []
+        for k, count in enumerate([self._columns + 1, self._count, width * self._count]):
+            sections.append(Section.at(path, start, Format.of(self._formats[k]), count))
+            start = sections[k].end
+            if sections[k].lines != self._declared[k]:
+                return None
+        if share.rank == 0:
+            blocks = blocks_of_lines(path, start, Share(0, 1))
+            if sum(len(_filled_lines(block, 0)[0]) for block in blocks) != self._declared[3]:
+                return None
+
+        def values(wanted: range) -> Array:
+            numbers = sections[2].numbers(range(width * wanted.start, width * wanted.stop))
+            return numbers.view(complex) if self._field == "C" else numbers
+
+        starts, rows = sections[0].indices, sections[1].indices
+        M = columns_part(self.shape, starts, rows, values, share).held.tocoo()
+        places = M.row, M.col.astype(index_type(self._columns)) + share.of(self._columns).start
+        is_mirrored = self._symmetry != "general"
+        if is_mirrored and entries.unfit_for_diagonal(*places, M.data, self._symmetry).any():
+            raise ValueError(f"its diagonal is not that of a {self._symmetry} matrix")
+        held = sp.coo_array((M.data, places), self.shape)
+        return Part(self.shape, held, symmetry=self._symmetry, announced=self._count)
 
     def right_hand_sides(self) -> Any:
         assert self.sides

@@ -6,6 +6,7 @@ Nothing outside the file is opened: no link is followed, and no filter is loaded
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from lrtan_sparse.formats.entries import by_columns
 from lrtan_sparse.formats.kinds import DEEPEST, MATRIX, OBJECT, STRUCT, not_a_matrix
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import head, opened
+from lrtan_sparse.formats.parts import Part, Share, check_range, columns_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parameters import SQUARE
 from lrtan_sparse.progress import warn
@@ -52,11 +54,8 @@ def shapes(path: Path, scope: str) -> dict[str, tuple[int, ...]]:
 
 
 def read(path: Path, name: str) -> Any:
-    with _root(path) as item:
-        for part in [name] if name in _members(item) else name.split("."):
-            item = _member(item, part)
-        if (kind := _kind(item)) != MATRIX:
-            raise not_a_matrix(name, kind)
+    with _root(path) as root:
+        item = _matrix(root, name)
         if "MATLAB_sparse" in item.attrs:
             return _sparse(name, item)
         M = _numbers(name, item)
@@ -67,13 +66,44 @@ def read(path: Path, name: str) -> Any:
             return np.zeros(shape)
         if _is_by_columns(path, item):
             return M.T
-    if name.rpartition(".")[2].upper() in map(str.upper, SQUARE):
+    if _is_square(name):
         warn(
             "%s: %s is not marked as MATLAB's, so it is read row by row, as h5py writes it. "
             "From Julia or Fortran, that is its transpose.",
             *(path, name),
         )
     return M
+
+
+def read_part(path: Path, name: str, share: Share) -> Part | None:
+    with _root(path) as root:
+        item = _matrix(root, name)
+        shape = _shape(path, item)
+        if "MATLAB_sparse" in item.attrs:
+            lists = [_member(item, key) for key in ("jc", "ir", "data") if key in _members(item)]
+            if len(lists) < 3 or any(len(_shape(path, one)) != 1 for one in lists):
+                return None
+            starts, rows, values = (partial(_numbers, name, one) for one in lists)
+            return columns_part(shape, starts, rows, values, share)
+        is_by_columns = _is_by_columns(path, item)
+        if len(shape) not in (1, 2) or 0 in shape or (_is_square(name) and not is_by_columns):
+            return None
+        if _attribute(item, "complex") and item.shape[-1] != 2:
+            return None
+        own = _numbers(name, item, share.of(item.shape[0]))
+        return Part(shape, own.ravel(), "F" if is_by_columns else "C")
+
+
+def _matrix(item: Any, name: str) -> Any:
+    for part in [name] if name in _members(item) else name.split("."):
+        item = _member(item, part)
+    if (kind := _kind(item)) != MATRIX:
+        raise not_a_matrix(name, kind)
+    return item
+
+
+def _is_square(name: str) -> bool:
+    return name.rpartition(".")[2].upper() in map(str.upper, SQUARE)
 
 
 def _is_by_columns(path: Path, item: Any) -> bool:
@@ -153,7 +183,8 @@ def _sparse(name: str, group: Any) -> Any:
     return by_columns(name, values, rows, starts, shape)
 
 
-def _numbers(name: str, dataset: Any) -> Array:
+def _numbers(name: str, dataset: Any, wanted: range | None = None) -> Array:
+    """All, or a range along the first axis."""
     if (kind := _kind(dataset)) != MATRIX:
         raise not_a_matrix(name, kind)
     if dataset.external or dataset.is_virtual:
@@ -164,8 +195,11 @@ def _numbers(name: str, dataset: Any) -> Array:
     size, stored = math.prod(dataset.shape) * dataset.dtype.itemsize, dataset.id.get_storage_size()
     if size > 2**24 + 2000 * stored:  # deflate packs at most 1032 bytes into one
         raise ValueError(f"{name} claims {size} bytes, but {stored} are stored")
+    if wanted is not None:
+        check_range(wanted, len(dataset))
+        size = size * len(wanted) // max(len(dataset), 1)
     check_room(2 * size, f"the variable {name}")
-    M = np.asarray(dataset[()])
+    M = np.asarray(dataset[() if wanted is None else slice(wanted.start, wanted.stop)])
     if M.dtype.names:
         return M["real"] + 1j * M["imag"]
     if _attribute(dataset, "complex") and M.shape[-1:] == (2,):  # as PETSc writes it

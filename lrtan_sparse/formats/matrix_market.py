@@ -8,7 +8,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,7 +16,8 @@ import numpy as np
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import entries
-from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.packing import content, head
+from lrtan_sparse.formats.parts import Part, Share, blocks_of_lines, entries_part, start_of_line
 from lrtan_sparse.formats.text import plain, refuse_line, warn_of_open_end, with_plain_exponents
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.patterns import index_type
@@ -38,26 +39,20 @@ def names(path: Path) -> list[str]:
 
 
 def read(path: Path, name: str) -> Any:
-    text = plain(content(path))
-    if not (banner := _START.search(text)):
-        raise ValueError("it has no header")
-    if title := text[: banner.start()]:
-        text = b"\n" * title.count(b"\n") + text[banner.start() :]
-    kind, layout, field, symmetry = _banner(banner[0])
+    text, (kind, layout, field, symmetry) = _without_title(plain(content(path)))
     axes = 2 if kind == "matrix" else 1
     indices = axes if layout == "coordinate" else 0
     size_line, shape, count = _size(text, axes, layout, symmetry)
     table = _table(text, size_line, indices + _VALUES_IN_A_LINE[field])
     if len(table) != count:
         raise ValueError(f"line {size_line} announces {count} entries, but {len(table)} follow")
-    if field == "complex":
-        values = table[:, indices:].copy().view(complex).ravel()
-    else:
-        values = np.ones(count) if field == "pattern" else table[:, indices]
+    values = _values(table, indices, field)
     warn_of_open_end(path, text)
 
     if layout == "coordinate":
-        rows, columns = _places(text, table[:, :axes], shape)
+        (rows, columns), is_inside = _places(table[:, :axes], shape)
+        reason = f"a {shape[0]} by {shape[1]} matrix has no such place. Indices start at 1."
+        _refuse_any(text, ~is_inside, reason)
     elif symmetry == "general":
         return values.reshape(shape, order="F")
     else:
@@ -65,6 +60,51 @@ def read(path: Path, name: str) -> Any:
     if symmetry != "general":
         _check_triangle(text, rows, columns, values, symmetry)
     return entries.mirrored(rows, columns, values, shape, symmetry)
+
+
+def read_part(path: Path, name: str, share: Share) -> Part | None:
+    """The lines that begin in a share of the bytes."""
+    start_of_text = plain(head(path), whole=False).rpartition(b"\n")[0] + b"\n"
+    text, (kind, layout, field, symmetry) = _without_title(start_of_text)
+    axes = 2 if kind == "matrix" else 1
+    indices = axes if layout == "coordinate" else 0
+    if not any(_lines(text)) or (layout == "array" and symmetry != "general"):
+        return None
+    size_line, shape, count = _size(text, axes, layout, symmetry)
+    if (start := start_of_line(path, start_of_text, size_line)) is None:
+        return None
+    blocks: list[Any] = []
+    for lines in chain([b""], blocks_of_lines(path, start, share)):
+        table = _numbers(lines, 0, indices + _VALUES_IN_A_LINE[field])
+        values = _values(table, indices, field).copy()
+        if layout == "array":
+            blocks.append(values)
+            continue
+        places, is_inside = _places(table[:, :axes], shape)
+        if not is_inside.all():
+            raise ValueError("an entry lies outside the matrix")
+        block = places[0], places[1], values
+        blocks.append(block)
+        if symmetry != "general" and entries.unfit_for_diagonal(*block, symmetry).any():
+            raise ValueError(f"its diagonal is not that of a {symmetry} matrix")
+    if layout == "array":
+        return Part(shape, np.concatenate(blocks), "F", announced=count)
+    return entries_part(shape, blocks, symmetry=symmetry, announced=count)
+
+
+def _without_title(text: bytes) -> tuple[bytes, list[str]]:
+    """The text with blank lines above its header, and the words of that."""
+    if not (banner := _START.search(text)):
+        raise ValueError("it has no header")
+    if title := text[: banner.start()]:
+        text = b"\n" * title.count(b"\n") + text[banner.start() :]
+    return text, _banner(banner[0])
+
+
+def _values(table: Array, indices: int, field: str) -> Array:
+    if field == "complex":
+        return table[:, indices:].copy().view(complex).ravel()
+    return np.ones(len(table)) if field == "pattern" else table[:, indices]
 
 
 def _lines(text: bytes) -> Iterator[tuple[int, list[str]]]:
@@ -103,18 +143,20 @@ def _size(text: bytes, axes: int, layout: str, symmetry: str) -> tuple[int, tupl
 
 def _table(text: bytes, size_line: int, width: int) -> Array:
     """The numbers below the size, with a row for each entry."""
-    source = io.BytesIO(text)
-    start = sum(map(len, islice(source, size_line)))
-    if max(text.find(b"d", start), text.find(b"D", start)) >= 0:
-        source = io.BytesIO(with_plain_exponents(text))
-    source.seek(start)
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of no entries
-            table = np.loadtxt(source, comments="%", ndmin=2, encoding="latin1")
-        return table.reshape(len(table), width)
+        return _numbers(text, sum(map(len, islice(io.BytesIO(text), size_line))), width)
     except ValueError:
         _find_faulty_line(text, width)
         raise
+
+
+def _numbers(text: bytes, start: int, width: int) -> Array:
+    has_d = max(text.find(b"d", start), text.find(b"D", start)) >= 0
+    source = io.BytesIO(with_plain_exponents(text) if has_d else text)
+    source.seek(start)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of no entries
+        table = np.loadtxt(source, comments="%", ndmin=2, encoding="latin1")
+    return table.reshape(len(table), width)
 
 
 def _find_faulty_line(text: bytes, width: int) -> None:
@@ -132,14 +174,13 @@ def _find_faulty_line(text: bytes, width: int) -> None:
             )
 
 
-def _places(text: bytes, places: Array, shape: tuple[int, int]) -> Array:
+def _places(places: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """The rows and columns counted from 0, and which of them the matrix has."""
     if places.shape[1] == 1:  # a vector is one column
         places = np.c_[places, np.ones(len(places))]
-    inside = np.asarray(entries.are_within(places, 1, shape).all(axis=1))
-    _refuse_any(
-        text, ~inside, f"a {shape[0]} by {shape[1]} matrix has no such place. Indices start at 1."
-    )
-    return (places.T - 1).astype(index_type(max(shape)))
+    is_inside = np.asarray(entries.are_within(places, 1, shape).all(axis=1))
+    with np.errstate(invalid="ignore"):
+        return (places.T - 1).astype(index_type(max(shape))), is_inside
 
 
 def _check_triangle(text: bytes, rows: Array, columns: Array, values: Array, symmetry: str) -> None:

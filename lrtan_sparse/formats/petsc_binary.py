@@ -17,6 +17,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import quadruple
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import content, is_packed
+from lrtan_sparse.formats.parts import Part, Share, dense_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.patterns import index_type
 
@@ -38,10 +39,16 @@ def names(path: Path) -> list[str]:
 def read(path: Path, name: str) -> Any:
     stored = Stored.at(path)
     check_room(16 * stored.entries, f"its {stored.entries} entries")
-    lengths = stored.row_lengths(range(stored.shape[0]))
-    stored.check_total(int(lengths.sum()))
-    M = stored.rows(lengths, 0)
-    return M[:, 0] if stored.is_vector else M
+    if stored.is_sparse:
+        return stored.rows(range(stored.shape[0]))
+    return stored.values(range(stored.entries)).reshape(stored.array_shape)
+
+
+def read_part(path: Path, name: str, share: Share) -> Part | None:
+    stored = Stored.at(path)
+    if stored.is_sparse:
+        return Part(stored.shape, stored.rows(share.of(stored.shape[0])))
+    return dense_part(stored.array_shape, "C", stored.values, share)
 
 
 @dataclass(frozen=True)
@@ -94,30 +101,27 @@ class Stored:
             f"{start + 8 * entries}, or {start + 16 * entries} if they are complex"
         )
 
-    def row_lengths(self, rows: range) -> Array:
-        if not self.is_sparse:
-            return np.broadcast_to(self.shape[1], len(rows))
-        lengths = self._indices(rows.start, len(rows))
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return self.shape[:1] if self.is_vector else self.shape
+
+    def values(self, wanted: range) -> Array:
+        start = self.values_at + wanted.start * np.dtype(self.scalar).itemsize
+        if not self.is_quadruple:
+            return _numbers(self.source, self.scalar, start, len(wanted))
+        blocks = _halves(self.source, start, len(wanted))
+        return np.concatenate([np.zeros(0), *map(quadruple.to_double, blocks)])
+
+    def rows(self, wanted: range) -> Any:
+        """Of a sparse Mat. The lengths of all rows must add up before any row can be found."""
+        lengths = self._indices(0, self.shape[0])
         if ((lengths < 0) | (lengths > self.entries)).any():
             raise ValueError("the length of a row does not fit its header")
-        return lengths
-
-    def check_total(self, entries: int) -> None:
-        """The lengths of all rows must add up before any row can be found."""
-        if entries != self.entries:
-            raise ValueError(f"it announces {self.entries} entries, but its rows have {entries}")
-
-    def rows(self, lengths: Array, before: int) -> Any:
-        """The rows of these lengths that follow the first `before` entries."""
-        count, shape = int(lengths.sum()), (len(lengths), self.shape[1])
-        if self.is_quadruple:
-            blocks = _halves(self.source, self.values_at + 16 * before, count)
-            values = np.concatenate([np.zeros(0), *map(quadruple.to_double, blocks)])
-        else:
-            start = self.values_at + before * np.dtype(self.scalar).itemsize
-            values = _numbers(self.source, self.scalar, start, count)
-        if not self.is_sparse:
-            return values.reshape(shape)
+        if (total := int(lengths.sum())) != self.entries:
+            raise ValueError(f"it announces {self.entries} entries, but its rows have {total}")
+        before, lengths = int(lengths[: wanted.start].sum()), lengths[wanted.start : wanted.stop]
+        count, shape = int(lengths.sum()), (len(wanted), self.shape[1])
+        values = self.values(range(before, before + count))
         columns = self._indices(self.shape[0] + before, count)
         if columns.min(initial=0) < 0 or columns.max(initial=-1) >= shape[1]:
             raise ValueError(f"it has an entry outside its {shape[1]} columns")

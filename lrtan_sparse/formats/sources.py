@@ -16,6 +16,7 @@ from lrtan_sparse.formats.abaqus import Listed
 from lrtan_sparse.formats.file import File, blamed
 from lrtan_sparse.formats.file_set import file_or_set
 from lrtan_sparse.formats.memory import check_room
+from lrtan_sparse.formats.parts import Part, Share
 from lrtan_sparse.formats.settings import ParameterFiles, Transposed, Unknowns, check_keys
 from lrtan_sparse.formats.table import Ambiguous
 from lrtan_sparse.formats.terms import variables_of_terms
@@ -80,10 +81,15 @@ class Sources:
                 * (name != "A")
             )
 
-    def read(self, elsewhere: dict[str, ports.Shape]) -> tuple[dict[str, Any], Sizes]:
+    def read_part(self, name: str, share: Share) -> Part | None:
+        return self.files[name].read_part(self._keys[name] or matrix_of(name), share)
+
+    def read(
+        self, elsewhere: dict[str, ports.Shape], ranks: int = 1
+    ) -> tuple[dict[str, Any], Sizes]:
         """The matrices and their sizes, but for transposes of B.
 
-        `elsewhere` has the shapes of those that the caller reads itself, which are left out too.
+        `elsewhere` has the shapes of those that the ranks read in parts, which are left out too.
         """
         found = {
             name: file.read(self._keys[name] or matrix_of(name))
@@ -115,7 +121,7 @@ class Sources:
                 found |= ports.settled(ambiguous, known, paths)
             shapes = self._turn(found, _shapes(found) | elsewhere, size)
             sizes = Sizes(size, *check_shapes(shapes))
-            self._check_size(found, sizes, is_whole=not elsewhere)
+            self._check_size(found, sizes, not any(map(is_square, elsewhere)), ranks)
         _warn_of_spare(self._spare, size)
         return found | D, sizes
 
@@ -128,7 +134,9 @@ class Sources:
                 found |= {name: found[name].T} if name in found else {}
         return shapes | dict.fromkeys(self.transposes_of_b, shapes["B"][::-1])
 
-    def _check_size(self, found: Mapping[str, Any], sizes: Sizes, is_whole: bool) -> None:
+    def _check_size(
+        self, found: Mapping[str, Any], sizes: Sizes, is_whole: bool, ranks: int
+    ) -> None:
         """A sparse file of a few bytes can claim any size."""
         (size, outputs, inputs), main = sizes, "A" if "A" in self.files else "K"
         squares = [M for name, M in found.items() if is_square(name)]
@@ -142,7 +150,7 @@ class Sources:
         # B and C become dense. Ranks that read their own rows share that cost.
         widest = "B" if inputs >= outputs else "C"
         with blamed(self.files.get(widest, self.files[main]).path):
-            numbers = size * (inputs + outputs) * is_whole + inputs * outputs
+            numbers = size * (inputs + outputs) // ranks + inputs * outputs
             check_room(8 * numbers, f"{size} states with {inputs} inputs and {outputs} outputs")
 
     def _mappings(self) -> list[Path]:

@@ -16,6 +16,7 @@ import numpy as np
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import cells
 from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.parts import Part, Share, blocks_of_lines, start_of_line
 from lrtan_sparse.formats.text import has_open_end, plain, refuse_line, with_plain_exponents
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import warn
@@ -24,6 +25,7 @@ from lrtan_sparse.progress import warn
 _COMMENT = re.compile(rb"\n[ \t]*(?:%|\*\*|#(?!N/A|NV\b|[A-Z/0]+[!?]|#*[,;\t])).*")
 _WITH_DECIMAL_COMMA = re.compile(rb"[ \t]*[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?\s*")
 _ONLY_AS_DECIMALS = re.compile(rb",(0\d|\d\d+[eEdD])")
+_SAMPLE = 2**16  # bytes that tell the separator
 
 
 class Ambiguous(NamedTuple):
@@ -47,6 +49,25 @@ def names(path: Path) -> list[str]:
 
 def read(path: Path, name: str) -> Array | Ambiguous:
     return parsed(path, plain(content(path)))
+
+
+def read_part(path: Path, name: str, share: Share) -> Part | None:
+    """Of a bare table, as programs write it: no titles, no comments and nothing ambiguous."""
+    with path.open("rb") as file:
+        text = plain(file.read(4 * _SAMPLE), whole=False)
+        file.seek(0)
+        first = plain(file.readline(path.stat().st_size // share.ranks), whole=False)
+    separator = _separator(text)
+    if not (first.endswith(b"\n") and cells.is_data(first)) or separator not in (b",", b"\t", None):
+        return None
+    top = _by_numpy(first, separator)
+    is_ambiguous = separator == b"," and _may_be_one_column(first)
+    if is_ambiguous or np.array_equal(top[0], np.arange(top.shape[1])):
+        return None
+    if start_of_line(path, text, 0) is None:
+        return None
+    blocks = [_by_numpy(one, separator) for one in blocks_of_lines(path, 0, share) if one.strip()]
+    return Part((-1, top.shape[1]), np.vstack([top[:0], *blocks]).ravel())
 
 
 def parsed(path: Path, text: bytes) -> Array | Ambiguous:
@@ -96,7 +117,7 @@ def _numbers_the_columns(line: bytes, text: bytes, end: int) -> bool:
 
 
 def _separator(body: bytes) -> bytes | None:
-    sample = re.sub(rb'"[^"\n]*"', b"0", body.lstrip(b"\n")[: 2**16])
+    sample = re.sub(rb'"[^"\n]*"', b"0", body.lstrip(b"\n")[:_SAMPLE])
     for mark in b";", b"|":
         if mark in sample:
             return mark
@@ -139,16 +160,14 @@ def numbers(path: Path, body: bytes, separator: bytes | None) -> Array:
     """By NumPy, which is faster, where it understands every line and no mark is ambiguous."""
     has_decimal_commas = separator == b";" and b"." not in body
     if has_decimal_commas or separator in (b",", b"\t", None):
-        text, mark = (
-            body.replace(b",", b".") if has_decimal_commas else body,
-            separator and separator.decode(),
-        )
         with suppress(ValueError):
-            source = io.BytesIO(with_plain_exponents(text))
-            return np.loadtxt(
-                source, comments=None, delimiter=mark or None, ndmin=2, encoding="ascii"
-            )
+            return _by_numpy(body.replace(b",", b".") if has_decimal_commas else body, separator)
     return cells.matrix(path, body, separator)
+
+
+def _by_numpy(text: bytes, separator: bytes | None) -> Array:
+    source, mark = io.BytesIO(with_plain_exponents(text)), separator.decode() if separator else None
+    return np.loadtxt(source, comments=None, delimiter=mark, ndmin=2, encoding="ascii")
 
 
 def _without_row_numbers(path: Path, M: Array, titles: list[bytes]) -> Array:

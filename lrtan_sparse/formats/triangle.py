@@ -11,6 +11,8 @@ from lrtan_sparse.progress import warn
 
 def warn_of_triangle(path: Path, name: str, M: Any, first: int, ranks: Ranks) -> None:
     """M holds the rows from `first` on, as CSR. Collective."""
+    if not ranks.all(not _shows_both_sides(M, first)):
+        return
     rows = np.repeat(np.arange(first, first + M.shape[0], dtype=M.indices.dtype), np.diff(M.indptr))
     above, below = (side & (M.data != 0) for side in (M.indices > rows, M.indices < rows))
     is_lower, is_upper = ranks.all(not above.any()), ranks.all(not below.any())
@@ -31,3 +33,11 @@ def warn_of_triangle(path: Path, name: str, M: Any, first: int, ranks: Ranks) ->
             "symmetric matrix, save both triangles, or mark the file as symmetric.",
             *(path, name, "lower" if is_lower else "upper"),
         )
+
+
+def _shows_both_sides(M: Any, first: int) -> bool:
+    """Whether the ends of the rows show both triangles, which spares a pass over all entries."""
+    rows = np.flatnonzero(np.diff(M.indptr))
+    left, right = M.indptr[rows], M.indptr[rows + 1] - 1
+    has_lower = ((M.indices[left] < first + rows) & (M.data[left] != 0)).any()
+    return bool(has_lower and ((M.indices[right] > first + rows) & (M.data[right] != 0)).any())
