@@ -74,13 +74,14 @@ class Console:
         with ExitStack() as stack:
             # Open MPI makes stdout look like a terminal even in a batch job, but never stderr.
             is_live = os.isatty(1) and os.isatty(2) and not self._quiet
+            stream = sys.stdout  # before the live line puts a proxy in its place
             handler = _Live(stack) if is_live else _Plain()
             stack.callback(log.setLevel, log.level)
             stack.callback(log.removeHandler, handler)
             log.addHandler(handler)
             log.setLevel(logging.WARNING if self._quiet else logging.DEBUG)
             self._said = stack.enter_context(noting_warnings())
-            stack.enter_context(signs_of_life([sys.stdout], handler.lead))
+            stack.enter_context(signs_of_life([stream], handler.lead))
             yield
 
     def unsaid(self, notes: Sequence[str]) -> list[str]:

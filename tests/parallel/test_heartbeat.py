@@ -27,7 +27,7 @@ from lrtan_sparse import progress
 from lrtan_sparse.command.console import Console
 from lrtan_sparse.parallel import heartbeat
 
-heartbeat.LOG_SECONDS = 0.05
+setattr(heartbeat, "TERMINAL_SECONDS" if os.isatty(1) else "LOG_SECONDS", 0.05)
 logging.basicConfig(level=logging.INFO, stream=sys.stdout) if "library" in sys.argv else None
 shown = heartbeat.signs_of_life() if "library" in sys.argv else Console(False).showing_progress()
 with shown, progress.Stopwatch(lambda name: nullcontext())("surrogate"):
@@ -40,34 +40,43 @@ LINE = r"Working \(surrogate\): factoring the matrix; error so far 2.5e-02; memo
 
 
 @contextmanager
-def held(*arguments):
-    """A run that has shown three signs of life while it holds the lock."""
-    command, pipe = [sys.executable, "-c", RUN, *arguments], subprocess.PIPE
+def held(*arguments, ends=os.pipe):
+    """A run that has shown three signs of life while it holds the lock, and its further lines."""
+    command, (ours, theirs) = [sys.executable, "-c", RUN, *arguments], ends()
     variables = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMI", "SLURM"))}
-    variables["PYTHONPATH"] = launch.python_path()
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=variables) as run:
+    variables |= {"PYTHONPATH": launch.python_path(), "TERM": "xterm"}
+    streams = {"stdin": subprocess.PIPE, "stdout": theirs, "stderr": theirs}
+    with subprocess.Popen(command, env=variables, **streams) as run, open(ours) as output:
+        os.close(theirs)
         watchdog = threading.Timer(60, run.kill)
         watchdog.start()
         try:
-            lines = (line for line in run.stdout if re.fullmatch(r"\[ +[\d.]+ s\] " + LINE, line))
-            assert all(next(lines, None) for _ in range(3))
-            yield run
+            lines = (line for line in output if re.search(r"\[ +[\d.]+ s\] " + LINE, line))
+            found = [next(lines, None) for _ in range(3)]
+            assert all(found)
+            yield run, found[-1], output
         finally:
             watchdog.cancel()
             run.kill()
 
 
 def test_a_library_call_that_holds_the_lock_is_not_silent_and_no_line_follows_the_end():
-    with held("library") as run:
-        rest = run.communicate("x", timeout=60)[0]
-    assert run.returncode == 0
+    with held("library") as (run, _, output):
+        run.stdin.close()
+        rest = output.read()
+        assert run.wait() == 0
     assert re.fullmatch(r"((\[ +[\d.]+ s\] |INFO:lrtan_sparse:)Working.*MB\n)*done\n", rest)
 
 
 def test_a_killed_command_leaves_no_process_that_holds_its_output():
-    with held() as run:
+    with held() as (run, _, output):
         run.kill()
-        assert "done" not in run.communicate(timeout=60)[0]  # this waits for the last writer
+        assert "done" not in output.read()  # this waits for the last writer
+
+
+def test_in_a_terminal_a_sign_of_life_takes_the_place_of_the_live_line():
+    with held(ends=os.openpty) as (_, line, _):
+        assert line.startswith("\x1b[2K[")
 
 
 class Heard(logging.Handler):
