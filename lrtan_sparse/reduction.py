@@ -138,7 +138,7 @@ class Reduction:
         s = 1j * np.array(list(self.responses))
         true = np.array(list(self.responses.values())) - self.surrogate.unstable.response(s)
         errors = (
-            gains(G - self.model.response(s)) for G in (true, self.norms.h2.model.response(s))
+            gains(G - self.model.response(s)) for G in (true, self.norms.h2.reference.response(s))
         )
         return tuple(Check(*map(float, row)) for row in zip(self.responses, *errors, strict=True))
 

@@ -23,6 +23,14 @@ def gains(values: Array) -> Array:
     return np.sqrt(abs(np.linalg.eigvalsh(gram)[:, -1]))
 
 
+def highest(values: Array) -> int:
+    """The place of the largest gain in a stack. The Frobenius norm rules out most of the others."""
+    bounds = np.linalg.norm(values, axis=(1, 2))
+    first = int(bounds.argmax())
+    rivals = np.union1d(first, np.flatnonzero(bounds >= gains(values[[first]])[0]))
+    return int(rivals[gains(values[rivals]).argmax()])
+
+
 def peak(
     system: StateSpace, weighted: bool = False, band: tuple[float, float] | None = None
 ) -> tuple[float, float]:

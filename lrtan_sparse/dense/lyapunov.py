@@ -1,21 +1,25 @@
 """Dense Sylvester and Lyapunov equations in Schur form.
 
 Every square argument is upper triangular, or real and upper quasi-triangular. Both solvers halve
-their problem recursively, which puts nearly all the work into matrix products.
+their problem recursively, which puts nearly all the work into matrix products. Diagonal matrices
+need no halving.
 """
 
 import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse import tuning
+from lrtan_sparse.dense.diagonal import is_diagonal
 from lrtan_sparse.model import Array
 
 
 def sylvester(A: Array, B: Array, C: Array) -> Array:
     """X with A X + X B = C."""
-    m, n = C.shape
     if C.size == 0:
         return np.zeros(C.shape, np.result_type(A, B, C))
+    if is_diagonal(A) and is_diagonal(B) and (sums := A.diagonal()[:, None] + B.diagonal()).all():
+        return C / sums
+    m, n = C.shape
     if max(m, n) <= tuning.SYLVESTER_LEAF:
         X, scale, _ = la.get_lapack_funcs("trsyl", (A, B, C))(A, B, C)
         return X / scale
@@ -37,10 +41,11 @@ def hammarling(T: Array, B: Array) -> tuple[Array, Array, Array]:
     n = len(T)
     if n == 0:
         return T, T, B
-    if n == 1 or (n == 2 and T[1, 0] != 0):
+    if is_diagonal(T):
+        return _pole_by_pole(T.diagonal(), B)
+    if n == 2 and T[1, 0] != 0:
         size = abs(B).max()
-        B = B / size if size > np.sqrt(tuning.TINY) else np.ones_like(B)
-        Z, S, Bs = _one_pole(T, B) if n == 1 else _two_poles(T, B)
+        Z, S, Bs = _two_poles(T, B / size if size > tuning.LEAST_SIZE else np.ones_like(B))
         return size * Z, S, Bs
     k = _middle(T)
     Z22, S22, Bs2 = hammarling(T[k:, k:], B[k:])
@@ -51,9 +56,21 @@ def hammarling(T: Array, B: Array) -> tuple[Array, Array, Array]:
     return _upper(Z11, Z12, Z22), _upper(S11, -Bs1 @ Bs2.conj().T, S22), np.vstack([Bs1, Bs2])
 
 
-def _one_pole(T: Array, B: Array) -> tuple[Array, Array, Array]:
-    Z = np.linalg.norm(B) / np.sqrt(-2 * T.real)
-    return Z.astype(T.dtype), T, B / Z
+def _pole_by_pole(poles: Array, B: Array) -> tuple[Array, Array, Array]:
+    """For a diagonal T, where each column of Z costs only a change of B by rank one."""
+    Bs = np.array(B, np.result_type(poles, B), order="C")  # rows before the k-th are what is left
+    Zt, gains = np.zeros((len(poles),) * 2, Bs.dtype), np.sqrt(-2 * poles.real)
+    gemm, nrm2 = la.get_blas_funcs(("gemm", "nrm2"), (Bs,))
+    for k in reversed(range(len(poles))):
+        size = nrm2(Bs[k])
+        Zt[k, k] = size / gains[k]
+        Bs[k] = Bs[k] / Zt[k, k] if size > tuning.LEAST_SIZE else gains[k] / np.sqrt(Bs.shape[1])
+        if k:
+            Zt[k, :k] = Bs[:k] @ Bs[k].conj() / (-poles[k].conjugate() - poles[:k])
+            gemm(-1.0, Bs[k, :, None], Zt[k, None, :k], 1.0, Bs[:k].T, overwrite_c=True)
+    S = np.triu(-Bs @ Bs.conj().T, 1) if len(poles) > 1 else np.zeros_like(Zt)
+    np.fill_diagonal(S, poles)
+    return Zt.T, S, Bs
 
 
 def _two_poles(T: Array, B: Array) -> tuple[Array, Array, Array]:

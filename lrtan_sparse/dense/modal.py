@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse import tuning
+from lrtan_sparse.dense.diagonal import is_diagonal, modal_response, mode_weights
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 
@@ -21,7 +22,7 @@ class Modal:
 
     @classmethod
     def of(cls, A: Array, B: Array) -> "Modal":
-        if np.count_nonzero(A) == np.count_nonzero(A.diagonal()):
+        if is_diagonal(A):
             return cls(A.diagonal(), np.eye(len(A)), B)
         poles, X = la.eig(A)
         try:
@@ -43,57 +44,36 @@ class Modal:
         C, B = C @ self.X, self.B
         if self.T.ndim == 2:
             return StateSpace(self.T, B, C, in_schur_form=True).response(points)
-        values = np.zeros((len(points), len(C), B.shape[1]), complex)
-        if not len(B):
-            return values
-        if len(C) * B.size > tuning.CACHE:
-            return self._point_by_point(points, C, values)
-        residues = (C.T[:, :, None] * B[:, None]).reshape(len(B), -1)
-        width = max(16, tuning.CACHE // len(B))
-        for first in range(0, len(points), width):
-            chunk = values[first : first + width]
-            weights = self._weights(points[first : first + width])
-            chunk[...] = _product(weights, residues).reshape(chunk.shape)
-        return values
+        if self.is_real and np.iscomplexobj(B) and len(C) * B.size > tuning.CACHE:
+            return self._by_pairs(points, C)
+        return modal_response(self.T, B, C, points)
 
-    def _weights(self, points: Array) -> Array:
-        """1 / (s − pole), with a row for each point."""
-        gaps = points[:, None] - self.T
-        if not gaps.all():  # a mode that no port reaches may lie on a point
-            gaps[gaps == 0] = np.finfo(float).eps * (abs(self.T).max() or 1.0)
-        return 1 / gaps
-
-    def _point_by_point(self, points: Array, C: Array, values: Array) -> Array:
-        """For many ports, whose residues would not stay in the cache. C is that of the modes."""
-        B, order, pairs = self.B, np.arange(len(self.B)), 0
-        if self.is_real and np.iscomplexobj(B):
-            # LAPACK puts a pole's conjugate right after it. Together they need only real rows of B.
-            upper, single = np.flatnonzero(self.T.imag > 0), np.flatnonzero(self.T.imag == 0)
-            order, pairs = np.r_[upper, upper + 1, single], len(upper)
-            mean = (B[upper] + B[upper + 1].conj()) / 2
-            B, C = np.vstack([mean.real, mean.imag, B[single].real]), C[:, order]
+    def _by_pairs(self, points: Array, C: Array) -> Array:
+        """For many ports, where half the work is worth a loop. C is that of the modes."""
+        # LAPACK puts a pole's conjugate right after it. Together they need only real rows of B.
+        upper, single = np.flatnonzero(self.T.imag > 0), np.flatnonzero(self.T.imag == 0)
+        order, pairs = np.r_[upper, upper + 1, single], len(upper)
+        mean = (self.B[upper] + self.B[upper + 1].conj()) / 2
+        Bt, Ct = (
+            np.vstack([mean.real, mean.imag, self.B[single].real]).T,
+            C.T[order].astype(complex),
+        )
+        values, poles = np.empty((len(points), len(C), len(Bt)), complex), self.T[order]
         for k in range(len(points)):
-            left = C * self._weights(points[k : k + 1])[:, order]
-            above, below = left[:, :pairs], left[:, pairs : 2 * pairs]
+            left = np.multiply(Ct, mode_weights(poles, points[k : k + 1]), order="C")
+            above, below = left[:pairs], left[pairs : 2 * pairs]
             above[...], below[...] = above + below, 1j * (above - below)
-            values[k] = _product(left, B)
+            values[k] = (Bt @ left.view(float)).view(complex).T
         return values
-
-
-def _product(X: Array, Y: Array) -> Array:
-    """With a real Y at half the cost."""
-    if np.iscomplexobj(Y) or not np.iscomplexobj(X):
-        return X @ Y
-    real, imag = np.vsplit(np.vstack([X.real, X.imag]) @ Y, 2)
-    return real + 1j * imag
 
 
 def sampled(model: StateSpace, points: Array) -> Array:
     """`model.response(points)`, at a cost for each point that is linear in the order."""
-    if model.order == 0:
+    if model.is_diagonal:
         return model.response(points)
     if "modal" not in vars(model):  # kept as a cached property would be
         balanced = model.balanced_by_scaling()[0]
         vars(model)["modal"] = Modal.of(balanced.A, balanced.B), balanced.C
     modal, C = vars(model)["modal"]
-    return modal.response(points, C) + (0 if model.D is None else model.D)
+    values = modal.response(points, C)
+    return values if model.D is None else values + model.D

@@ -36,6 +36,8 @@ def active_frequency(model: StateSpace) -> float | None:
     """
     if model.order == 0:
         return 0.0 if hermitian_floor(model.response(np.zeros(1)))[0] < 0 else None
+    if _is_relaxation(model):
+        return None
     model, grid, sizes = _prepared(model)
 
     def excess(omega: Array) -> Array:
@@ -55,6 +57,24 @@ def active_frequency(model: StateSpace) -> float | None:
     across = (model.poles.imag[:, None] + model.poles.real[:, None] * [-1, 0, 1]).ravel()
     found = active_among(np.r_[0, grid, -grid, across])  # most active models show it here already
     return active_among(_between_crossings(model, grid, sizes[-1])) if found is None else found
+
+
+def _is_relaxation(model: StateSpace) -> bool:
+    """Whether it is D + α Σ bᵀb / (s + rate), with α, rates and D + D* ≥ 0, and so passive.
+
+    What C differs from α Bᵀ by must be rounding for each port and at each frequency. Within a
+    factor of √2, a mode counts there by 1 / max(ω, rate), so the rates are the frequencies to try.
+    """
+    if not model.is_diagonal or any(map(np.iscomplexobj, (model.A, model.B, model.C))):
+        return False
+    rates, B, Ct = -model.A.diagonal(), model.B, model.C.T
+    if (rates <= 0).any() or (overlap := np.vdot(B, Ct)) <= 0:
+        return False
+    if model.D is not None and hermitian_floor(model.D[None])[0] < 0:
+        return False
+    weights, B = 1 / np.maximum.outer(rates, rates), B * (overlap / np.vdot(B, B))
+    share = tuning.PASSIVITY_ROUNDING**2 / (32 * B.shape[1])  # from the ports to the norm of R + R*
+    return bool((weights @ (Ct - B) ** 2 <= share * (weights @ B**2)).all())
 
 
 def _prepared(model: StateSpace) -> tuple[StateSpace, Array, Array]:

@@ -44,7 +44,10 @@ def blocks(point: Point, is_real: bool) -> tuple[Array, Array]:
     block = (
         [[s]] if not is_real else [[s.real, s.imag], [-s.imag, s.real]] if s.imag else [[s.real]]
     )
-    return np.kron(np.eye(point.rank), block), in_real_form(point.directions.conj().T, s, is_real)
+    A = np.eye(point.rank)[:, None, :, None] * np.array(block)[:, None]
+    return A.reshape(2 * [point.rank * len(block)]), in_real_form(
+        point.directions.conj().T, s, is_real
+    )
 
 
 def merged(points: Iterable[Point]) -> tuple[Point, ...]:

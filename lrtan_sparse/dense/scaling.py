@@ -35,6 +35,8 @@ class PortScales:
         return np.outer(self.outputs, self.inputs)
 
     def apply(self, model: StateSpace) -> StateSpace:
+        if (self.inputs == 1).all() and (self.outputs == 1).all():
+            return model  # with all that is known of it
         D = None if model.D is None else self.factors * model.D
         return replace(model, B=model.B * self.inputs, C=self.outputs[:, None] * model.C, D=D)
 

@@ -9,6 +9,7 @@ import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
 from lrtan_sparse import tuning
+from lrtan_sparse.dense.diagonal import is_diagonal, modal_response
 from lrtan_sparse.dense.lyapunov import hammarling, sylvester
 from lrtan_sparse.model import Array
 
@@ -38,14 +39,19 @@ class StateSpace:
         return not np.iscomplexobj(self.A)
 
     @cached_property
+    def is_diagonal(self) -> bool:
+        """Whether its states are its modes."""
+        return is_diagonal(self.A)
+
+    @cached_property
     def poles(self) -> Array:
         T = self.schur.A
         poles = T.diagonal() + 0j
-        for k in np.flatnonzero(T.diagonal(-1)):
-            size = np.exp2(np.frexp(T[k + 1, k])[1])  # so that no square overflows
-            (a, b), (c, d) = T[k : k + 2, k : k + 2] / size
+        if len(k := np.flatnonzero(T.diagonal(-1))):
+            size = np.exp2(np.frexp(T[k + 1, k])[1].astype(float))  # so that no square overflows
+            a, b, c, d = (T[k + i, k + j] / size for i in (0, 1) for j in (0, 1))
             root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
-            poles[k : k + 2] = size * ((a + d) / 2 + np.array([root, -root]))
+            poles[k], poles[k + 1] = size * ((a + d) / 2 + root), size * ((a + d) / 2 - root)
         return poles
 
     @property
@@ -70,8 +76,15 @@ class StateSpace:
         form = self.schur
         if not self.is_real or self.order == 0:
             return form
-        T, Q = la.rsf2csf(form.A, np.eye(self.order), check_finite=False)
-        return StateSpace(T, Q.conj().T @ form.B, form.C @ Q)
+        T, B, C = (X.astype(complex) for X in (form.A, form.B, form.C))
+        k = np.flatnonzero(form.A.diagonal(-1))
+        # Each block is turned so that its first state is an eigenvector. They do not overlap.
+        first, second = self.poles[k] - T[k + 1, k + 1], T[k + 1, k]
+        c, s = (np.array([first, second]) / np.hypot(abs(first), abs(second)))[..., None]
+        for X, x in (T, c.conj()), (B, c.conj()), (T.T, c), (C.T, c):
+            X[k], X[k + 1] = x * X[k] + s * X[k + 1], x.conj() * X[k + 1] - s * X[k]
+        T[k + 1, k] = 0
+        return StateSpace(T, B, C)
 
     def __add__(self, other: "StateSpace") -> "StateSpace":
         A = np.zeros((self.order + other.order,) * 2, np.result_type(self.A, other.A))
@@ -127,8 +140,10 @@ class StateSpace:
 
     def response(self, points: Array) -> Array:
         """The values at complex points, with shape (points, outputs, inputs)."""
-        form = self._triangular
-        if form.C.shape[0] < form.B.shape[1]:  # substitute on the thin side
+        form = self if self.is_diagonal else self._triangular
+        if self.is_diagonal:
+            values = modal_response(self.A.diagonal(), self.B, self.C, points)
+        elif form.C.shape[0] < form.B.shape[1]:  # substitute on the thin side
             dual = (form.A.T[::-1, ::-1].copy(), form.C.T[::-1], form.B.T[:, ::-1])
             values = _substitute(*dual, points).transpose(0, 2, 1)
         else:
@@ -147,6 +162,8 @@ def _substitute(T: Array, B: Array, C: Array, points: Array) -> Array:
     values = np.zeros((len(points), p, q), complex)
     if n == 0:
         return values
+    if len(points) == 1:  # no loop over the rows is worth it
+        return (C @ la.blas.ztrsm(1.0, points[0] * np.eye(n) - T, B))[None]
     width = max(16, tuning.CACHE // (2 * n * q))
     for first in range(0, len(points), width):
         s = points[first : first + width]
@@ -168,6 +185,8 @@ def steady_states(model: StateSpace) -> Array:
     """−A⁻¹B, refined in long doubles, since the A of a stiff model is badly conditioned."""
     if model.order == 0:
         return model.B
+    if model.is_diagonal:
+        return -model.B / model.A.diagonal()[:, None]
     factors, extended = la.lu_factor(model.A), np.longdouble if model.is_real else np.clongdouble
     X = -la.lu_solve(factors, model.B)
     return X - la.lu_solve(factors, (model.A.astype(extended) @ X + model.B).astype(X.dtype))

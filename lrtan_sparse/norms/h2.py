@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from lrtan_sparse import tuning
-from lrtan_sparse.dense.hinf import climb, gains, peak
+from lrtan_sparse.dense.band_model import squared_norms
+from lrtan_sparse.dense.cauchy import ModalSum
+from lrtan_sparse.dense.hinf import climb, gains, highest, peak
 from lrtan_sparse.dense.input_normal import balanced, difference, distance
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norm import Norm, resonances
+from lrtan_sparse.norms.recent import Recent
 from lrtan_sparse.parallel.local_model import Omitted
 from lrtan_sparse.surrogates.surrogate import Checks, SurrogateModel
 
@@ -30,6 +33,11 @@ class BandH2Norm(Norm):
     def model(self) -> Any:
         """The surrogate's, as the greedy loop takes it."""
         return self.surrogate.model
+
+    @property
+    def reference(self) -> Any:
+        """The surrogate's, as its values are held against a model's."""
+        return self.model
 
     @property
     def amplification(self) -> float:
@@ -63,7 +71,7 @@ class BandH2Norm(Norm):
 
     def sampled_error(self, misses: Mapping[complex, Array], checks: Checks) -> float:
         """A miss d at the distance w from a pole is a peak about w wide, of the norm d √(w/2)."""
-        poles = np.r_[self.model.poles, self.surrogate.unstable.poles]
+        poles = np.r_[self.reference.poles, self.surrogate.unstable.poles]
         sizes = [
             np.linalg.norm(miss) * np.sqrt(abs(s - poles).min(initial=self._width) / 2)
             for s, miss in misses.items()
@@ -80,6 +88,7 @@ class H2Norm(BandH2Norm):
     """Over all frequencies, where the Gramian gives it exactly."""
 
     _peaks: dict[StateSpace, tuple[float, float]] = field(default_factory=dict)
+    _spread_of: Recent[tuple[Array, Array]] = field(default_factory=Recent)
 
     @cached_property
     def balanced(self) -> StateSpace:
@@ -93,11 +102,26 @@ class H2Norm(BandH2Norm):
         return self.balanced.schur
 
     @property
+    def reference(self) -> StateSpace:
+        """A modal form is quicker to evaluate than the balanced one is to find."""
+        return self.surrogate.modal or self.model
+
+    @property
     def _width(self) -> float:
         return self.surrogate.spectrum.fastest
 
+    @cached_property
+    def _modes(self) -> ModalSum | None:
+        return ModalSum(self.surrogate.modal) if self.surrogate.modal else None
+
     def distance(self, model: StateSpace) -> float:
+        if self._modes and (found := self._modes.distance(model)):
+            return found / self.size
         return distance(self.model, model) / self.size
+
+    def _has_level_sets(self, model: StateSpace) -> bool:
+        """Whether the error has few enough states."""
+        return self.reference.order + model.order <= tuning.MOST_FOR_LEVEL_SETS
 
     def peak(self, model: StateSpace) -> tuple[float, float]:
         if model not in self._peaks:
@@ -105,30 +129,35 @@ class H2Norm(BandH2Norm):
         return self._peaks[model]
 
     def _peak(self, model: StateSpace) -> tuple[float, float]:
-        if self.model.order + model.order <= tuning.MOST_FOR_LEVEL_SETS:
+        if self._has_level_sets(model):
             return peak(difference(self.model, model))
-        poles = np.r_[self.model.poles, model.poles]
-        omega = np.r_[0, self._logarithmic(model), poles[lightly_damped(poles)].imag]
-        omega = np.unique(abs(omega) if model.is_real else omega)
-        return climb(lambda omega: gains(self._misses(model, omega)), omega)
+        poles = np.r_[self.reference.poles, model.poles]
+        more = np.r_[0, poles[lightly_damped(poles)].imag]
+        omega, misses = self._spread(model)
+        more = np.setdiff1d(abs(more) if model.is_real else more, omega)
+        omega, known = np.r_[omega, more], np.concatenate([misses, self._misses(model, more)])
+        omega, best = np.sort(omega), omega[highest(known)]
+        near = omega[max(omega.searchsorted(best) - 1, 0) : omega.searchsorted(best) + 2]
+        return climb(lambda omega: gains(self._misses(model, omega)), near)
 
-    def _logarithmic(self, model: StateSpace) -> Array:
-        """Frequencies that span the poles of both."""
-        moduli = abs(np.r_[self.model.poles, model.poles])
+    def _spread(self, model: StateSpace) -> tuple[Array, Array]:
+        """Frequencies that span the poles of both, and the errors there."""
+        moduli = abs(np.r_[self.reference.poles, model.poles])
         omega = np.geomspace(moduli.min() / 4, moduli.max() * 2, tuning.ERROR_SAMPLES)
-        return omega if model.is_real else np.r_[-omega[::-1], omega]
+        omega = omega if model.is_real else np.r_[-omega[::-1], omega]
+        return self._spread_of.get(model, lambda: (omega, self._misses(model, omega)))
 
     def _misses(self, model: StateSpace, omega: Array) -> Array:
-        if self.model.order + model.order <= tuning.MOST_FOR_LEVEL_SETS:
+        if self._has_level_sets(model):
             return difference(self.model, model).response(1j * omega)
-        return sampled(self.model, 1j * omega) - sampled(model, 1j * omega)
+        return sampled(self.reference, 1j * omega) - sampled(model, 1j * omega)
 
     def check_frequencies(self, model: StateSpace, count: int) -> list[float]:
         """0, frequencies that split the error's H2 norm evenly, and resonances."""
         found = [0.0]
-        if self.model.order + model.order:
-            omega = self._logarithmic(model)
-            mass = np.cumsum(abs(omega) * gains(self._misses(model, omega)) ** 2)
+        if self.reference.order + model.order:
+            omega, misses = self._spread(model)
+            mass = np.cumsum(abs(omega) * squared_norms(misses))
             found += omega[mass.searchsorted(mass[-1] * (np.arange(count) + 0.5) / count)].tolist()
         for part in model, self.surrogate.unstable:
             found += resonances(part, (count + 1) // 2)

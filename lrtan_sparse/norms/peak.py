@@ -1,7 +1,7 @@
 """The largest error of any channel, against its own peak or against its gain at that frequency."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,12 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.channels import Channels
 from lrtan_sparse.norms.norm import Norm, resonances
+from lrtan_sparse.norms.recent import Recent
 from lrtan_sparse.parallel.local_model import Omitted
 from lrtan_sparse.record import WorstChannel
 from lrtan_sparse.surrogates.surrogate import Checks
+
+MOST_RIVALS = 8  # models that may compete for one step of the greedy loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class ChannelErrors:
     omega: Array
     errors: Array
 
-    @property
+    @cached_property
     def worst(self) -> WorstChannel:
         return WorstChannel.among(self.errors, self.omega)
 
@@ -55,6 +58,7 @@ class PeakNorm(Norm):
     """The H∞ norm of each channel's error over that of the channel, and the largest of these."""
 
     channels: Channels
+    _errors_of: Recent[ChannelErrors] = field(default_factory=Recent, init=False)
 
     def sizes(self, omega: Array, values: Array) -> Array:
         """What each channel's error is divided by, given the surrogate's values."""
@@ -71,10 +75,26 @@ class PeakNorm(Norm):
         omega, values = self.channels.omega, self.channels.values
         return omega, values, self.sizes(omega, values)
 
+    @cached_property
+    def _misses_of(self) -> Recent[tuple[Array, Array]]:
+        return Recent(MOST_RIVALS if self.channels.peaks.size <= tuning.FEW_CHANNELS else 1)
+
+    def _misses(self, model: StateSpace) -> tuple[Array, Array]:
+        def find() -> tuple[Array, Array]:
+            omega, values, sizes = self.grid
+            misses = sampled(model, 1j * omega)
+            errors = abs(np.subtract(values, misses, out=misses))
+            return misses, np.divide(errors, sizes, out=errors)
+
+        return self._misses_of.get(model, find)
+
+    def misses(self, model: StateSpace) -> Array:
+        """The surrogate's values on the grid less the model's."""
+        return self._misses(model)[0]
+
     def on_grid(self, model: StateSpace) -> Array:
         """The relative error of each channel at each frequency of the grid."""
-        omega, values, sizes = self.grid
-        return abs(values - sampled(model, 1j * omega)) / sizes
+        return self._misses(model)[1]
 
     def needs_floors(self, model: StateSpace, tolerance: float) -> bool:
         """Whether a channel that is more than rounding meets the tolerance by its floor alone."""
@@ -91,16 +111,22 @@ class PeakNorm(Norm):
 
     def errors(self, model: StateSpace) -> ChannelErrors:
         """On the grid, across the model's own resonances, and around the error's highest humps."""
-        found = ChannelErrors(self.grid[0], self.on_grid(model))
-        more = self.channels.across(model.poles)
+        return self._errors_of.get(model, lambda: self._narrowed(model))
+
+    def _narrowed(self, model: StateSpace) -> ChannelErrors:
+        parts, more = [(self.grid[0], self.on_grid(model))], self.channels.across(model.poles)
+        largest = ChannelErrors(self.grid[0], parts[0][1].max(axis=(1, 2)))
         for _ in range(tuning.HUMP_ZOOMS + 1):
-            more = np.setdiff1d(more, found.omega)
-            found = found.with_checks(more, self._errors(model, more))
-            omega, humps = found.omega, local_peaks(found.errors.max(axis=(1, 2)))[: tuning.HUMPS]
+            more = np.setdiff1d(more, largest.omega)
+            parts.append((more, self._errors(model, more)))
+            largest = largest.with_checks(more, parts[-1][1].max(axis=(1, 2)))
+            omega, humps = largest.omega, local_peaks(largest.errors)[: tuning.HUMPS]
             steps = omega[np.clip(humps[:, None] + [-1, 1], 0, len(omega) - 1)] - omega[humps, None]
             more = omega[humps, None, None] + steps[..., None] * [1 / 3, 2 / 3]
             more = more[abs(more) >= (self.channels.band or [0])[0]]
-        return found
+        return ChannelErrors(*parts[0]).with_checks(
+            *map(np.concatenate, zip(*parts[1:], strict=True))
+        )
 
     def distance(self, model: StateSpace) -> float:
         return self.errors(model).worst.error

@@ -30,9 +30,8 @@ class BandInterpolant(Interpolant):
         far = tuning.ROLL_OFF * surrogate.band[1] / goal
         if np.count_nonzero(abs(surrogate.poles) < far) < surrogate.order and goal > tuning.EXACT:
             surrogate = replace(surrogate, system=surrogate.system.rolled_off(far))
-        return cls(
-            surrogate, (), surrogate.rows(surrogate.values)[:0], surrogate.system.inverted.B[:0]
-        )
+        L = surrogate.rows(surrogate.values)[:0]
+        return cls(surrogate, (), np.hstack([L, surrogate.system.inverted.B[:0]]), L.shape[1])
 
     @cached_property
     def _CZ(self) -> Array:

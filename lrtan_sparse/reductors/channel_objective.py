@@ -1,8 +1,8 @@
 """What the greedy loop brings down in a norm of single channels."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -22,6 +22,9 @@ from lrtan_sparse.reductors.fit import Fit, Iterate
 from lrtan_sparse.reductors.objective import Objective
 from lrtan_sparse.reductors.rank import WEIGHINGS, RankRule, Weighing
 from lrtan_sparse.reductors.selection import Search
+
+# Of the order. The error falls in stairs where ports are alike, and a smaller step hardly shows.
+_LEAST_STEP = 0.01
 
 
 @dataclass(eq=False)
@@ -91,9 +94,9 @@ class ChannelObjective(Objective):
             return (given.norm / model.norm) ** 2
         return float(np.linalg.norm(given.C) / (np.linalg.norm(model.C) or 1.0)) ** 2
 
-    def _judged(self, iterate: Iterate, scaled: StateSpace | None) -> Iterate:
+    def _judged(self, iterate: Iterate) -> Iterate:
         h2, model, scales = iterate.h2_error, iterate.model, self.scales
-        error = float((self._on_grid(scaled) if scaled else self.norm.on_grid(model)).max())
+        error = float(self.norm.on_grid(model).max())
         h2, self._missed = h2 if "h2" in self.norms.asked else 0.0, []
         if max(error, h2) <= self.goal or model.order + 1 >= self.most:
             worst = self.norm.errors(model).worst
@@ -131,28 +134,22 @@ class ChannelObjective(Objective):
         """The sum of squares shows progress where the largest error alone does not."""
         return 0.0 if self._by_h2 else float(np.linalg.norm(self._on_grid(fit.model)))
 
-    @cached_property
-    def _misses(self) -> Callable[[StateSpace], Array]:
-        """Of a scaled model on the grid, in the user's units. A step asks for them repeatedly."""
-        (omega, values, _), undo = self.norm.grid, self.scales.undo
-        kept = len(WEIGHINGS) if self._has_few_channels else 1
-        return lru_cache(kept)(lambda model: values - sampled(undo(model), 1j * omega))
-
     def _on_grid(self, model: StateSpace) -> Array:
-        return abs(self._misses(model)) / self.norm.grid[2]
+        return self.norm.on_grid(self._unscaled(model))
 
     def _scores(self, model: StateSpace, omega: Array, values: Array) -> Array:
         """The error at each frequency, given the scaled surrogate's values there."""
         if omega is self.norm.grid[0]:
-            errors, sizes = self._misses(model), self.norm.grid[2]
+            misses, errors = self.norm.misses(self._unscaled(model)), self._on_grid(model)
         else:
-            errors = (values - sampled(model, 1j * omega)) / self.scales.factors
-            sizes = self.norm.sizes(omega, values / self.scales.factors)
+            values = values / self.scales.factors
+            misses = values - sampled(self._unscaled(model), 1j * omega)
+            errors = abs(misses) / self.norm.sizes(omega, values)
         if self._by_h2:
             return np.sqrt(
-                squared_norms(errors) * abs(omega) ** (self.settings.weighting != "none")
+                squared_norms(misses) * abs(omega) ** (self.settings.weighting != "none")
             )
-        return (abs(errors) / sizes).max(axis=(1, 2))
+        return errors.max(axis=(1, 2))
 
     def _weighed(self, way: Weighing, omega: float, error: Array) -> Array:
         """The matrix whose singular vectors one rank rule tries."""
@@ -195,4 +192,6 @@ class ChannelObjective(Objective):
         gained, missing = np.log(least[start] / least[-1]), np.log(least[-1] / self.goal)
         needed = (order - orders[start]) * missing / gained if gained > 0 else np.inf
         most = max(tuning.LARGEST_STEP * order, min(self.scales.factors.shape))
-        return int(min(needed / 2, most, min(self.most, fit.capacity) - order))
+        return int(
+            min(max(needed / 2, _LEAST_STEP * order), most, min(self.most, fit.capacity) - order)
+        )

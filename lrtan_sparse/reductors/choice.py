@@ -61,6 +61,8 @@ REDUCTORS: dict[str, Callable[[Objective, Route], Fit | GaveUp]] = {
 def forecast(norms: Norms) -> float:
     """About the error that the result will have, from those of balanced truncation."""
     settings, surrogate = norms.settings, norms.surrogate
+    if settings.tolerance and not settings.order:
+        return settings.tolerance
     if not isinstance(norms.h2, H2Norm):  # there is no cheap one, so only a tolerance counts
         return 1.0 if settings.order else settings.tolerance or 1.0
     errors = tail_norms(norms.h2.balanced.C) / norms.h2.size

@@ -1,6 +1,7 @@
 """What the greedy loop grows, and what it keeps of each step. Dense work, done by one rank."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -12,6 +13,7 @@ from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.scaling import PortScales
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 
 
@@ -28,6 +30,8 @@ class Iterate:
     steps: tuple[str, ...] = ()  # that made it, as a result's `route` names them
     is_congruence: bool = False  # so a change of B or C alone would cost its structure
     structured: Structured | None = None  # the same in the large model's terms, with its kept poles
+    # Gives the model with exact rows, which `measured` puts in: few but the last are ever wanted.
+    exact: Callable[[], StateSpace] | None = None
 
     @property
     def order(self) -> int:
@@ -35,6 +39,8 @@ class Iterate:
 
     def measured(self, norms: Norms, *steps: str) -> "Iterate":
         """With its errors computed again, after some further steps."""
+        if self.exact:
+            return replace(self, model=self.exact(), exact=None).measured(norms, *steps)
         errors = {name: norms[name].distance(self.model) for name in {"h2", *norms.asked}}
         error = max(errors[name] for name in norms.asked)
         return replace(self, error=error, h2_error=errors["h2"], steps=(*self.steps, *steps))
@@ -75,6 +81,20 @@ class Fit(ABC):
     def gamma(self) -> float | None:
         """The paper's objective γ = ‖N − M G‖², if the fit has the paper's weights."""
         return None
+
+    def values_at(self, omega: float) -> tuple[Array, Array]:
+        """The surrogate's response and the model's error, which rival rank rules all ask for."""
+        if omega not in self._values:
+            at = np.array([complex(0, omega)])
+            response = self.surrogate.response(at)[0]
+            with np.errstate(all="ignore"):  # in a band, the interpolant may have a pole just here
+                error = np.nan_to_num(response - self.model.response(at)[0], posinf=0, neginf=0)
+            self._values[omega] = response, error
+        return self._values[omega]
+
+    @cached_property
+    def _values(self) -> dict[float, tuple[Array, Array]]:
+        return {}
 
     @property
     def capacity(self) -> int:

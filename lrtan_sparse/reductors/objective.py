@@ -1,8 +1,8 @@
 """What the greedy loop brings down: here the H2 error, in the user's units."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, islice, tee
 from typing import Any
 
@@ -16,6 +16,7 @@ from lrtan_sparse.dense.statespace import StateSpace, steady_gain, with_steady_g
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.h2 import H2Norm
 from lrtan_sparse.norms.norms import Norms
+from lrtan_sparse.norms.peak import MOST_RIVALS
 from lrtan_sparse.reductors.fit import Fit, Iterate
 from lrtan_sparse.reductors.rank import RankRule
 from lrtan_sparse.reductors.selection import SELECTIONS, Search, Selection
@@ -74,20 +75,26 @@ class Objective:
         is_congruence: bool = False,
     ) -> Iterate:
         """A model of the scaled surrogate, in the user's units and with its errors."""
-        plain = settled = self.scales.undo(model)
-        if self.settings.keeps_steady_state and not is_congruence and model.poles.all():
-            settled = with_steady_gain(plain, *self._steady_state)
-        h2 = self.norms.h2.distance(settled)
+        plain = self._unscaled(model)
+        if self.settings.keeps_steady_state and not is_congruence and plain.poles.all():
+            plain = with_steady_gain(plain, *self._steady_state)
+        h2 = self.norms.h2.distance(plain)
         gamma = (h2 * self.norms.h2.size) ** 2 if gamma is None else gamma * self._gamma_unit
-        iterate = Iterate(settled, tuple(points), gamma, h2, h2, is_congruence=is_congruence)
-        return self._judged(iterate, model if settled is plain else None)
+        return self._judged(
+            Iterate(plain, tuple(points), gamma, h2, h2, is_congruence=is_congruence)
+        )
+
+    @cached_property
+    def _unscaled(self) -> Callable[[StateSpace], StateSpace]:
+        """Gives the same object for a rival that has won, which then has its modes already."""
+        return lru_cache(MOST_RIVALS)(self.scales.undo)
 
     @cached_property
     def _gamma_unit(self) -> float:
         return 1.0
 
-    def _judged(self, iterate: Iterate, scaled: StateSpace | None) -> Iterate:
-        """With its error in the norms that are asked for. `scaled` is its model, if unchanged."""
+    def _judged(self, iterate: Iterate) -> Iterate:
+        """With its error in the norms that are asked for."""
         return iterate
 
     @cached_property

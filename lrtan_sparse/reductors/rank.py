@@ -59,12 +59,9 @@ class RankRule:
 
     def unused(self, current: Fit, omega: float) -> tuple[Array, Array]:
         """The left singular vectors that no point has at this frequency, and their values."""
-        at, value = np.array([complex(0, omega)]), current.point_for(omega)
+        value, (response, target) = current.point_for(omega), current.values_at(omega)
         used = [point.directions for point in current.points if point.value == value]
-        response = current.surrogate.response(at)[0]
         if self.settings.directions == "error":
-            with np.errstate(all="ignore"):  # in a band, the interpolant may have a pole just here
-                target = np.nan_to_num(response - current.model.response(at)[0], posinf=0, neginf=0)
             target = self.weighted(omega, target) if self.weighted else target
         else:
             target = response = response + self.D
