@@ -43,3 +43,9 @@ def test_a_second_cycle_builds_on_the_first():
     second = cycle(spectrum, 1e-8, 10, first)
     assert largest_factor(spectrum, np.r_[first, second]) <= 1.1e-8
     assert len(second) < len(first)
+
+
+def test_no_mode_is_taken_to_hold_more_than_the_whole_residual():
+    spectrum, shifts = Spectrum(1, 1e6), [1.0, 1.0, 10.0]
+    assert RationalFunction(spectrum, shifts).largest > 0.99
+    assert_allclose(RationalFunction(spectrum, shifts, [0.5, 0.01, 0.2]).largest, 0.01, rtol=1e-3)

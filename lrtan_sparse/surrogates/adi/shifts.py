@@ -6,6 +6,7 @@ the newest columns of Z.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import scipy.linalg as la
@@ -39,11 +40,19 @@ def wachspress(spectrum: Spectrum, count: int) -> Array:
 class RationalFunction:
     """ADI's rational function: the factor that real shifts put on each mode of a real spectrum."""
 
-    def __init__(self, spectrum: Spectrum, shifts: Sequence[complex] = ()) -> None:
+    def __init__(
+        self, spectrum: Spectrum, shifts: Sequence[complex] = (), residuals: Sequence[float] = ()
+    ) -> None:
+        """With the `residuals` after those shifts, it bounds what is left in each mode instead.
+
+        No mode holds more than the whole residual, and smooth inputs put little into fast ones.
+        """
         self._spectrum = spectrum
         octaves = round(np.log2(spectrum.fastest / spectrum.slowest))
         self._moduli = np.geomspace(spectrum.slowest, spectrum.fastest, 8 * octaves + 2)
-        self._levels = self._of(np.real(shifts)).sum(axis=0)
+        self._levels = np.zeros(len(self._moduli))
+        for damping, residual in zip_longest(self._of(np.real(shifts)), residuals, fillvalue=1):
+            self._levels = np.minimum(self._levels + damping, np.log(max(residual, tuning.TINY)))
 
     @property
     def largest(self) -> float:
@@ -140,8 +149,8 @@ class RitzSpace:
         elif not self._new and not self._kept.shape[1]:
             self._new.append(system.solver.solve(0j, W))
         V = side_by_side(self._kept, *self._new)
-        V = combine(V, layout.whitening(weights * pencil.E(V)))
-        EV, AV = weights * pencil.E(V), weights / pencil.rate * pencil.A(V)
+        V = combine(V, layout.whitening(_scaled(pencil.E(V), weights)))
+        EV, AV = _scaled(pencil.E(V), weights), _scaled(pencil.A(V), weights / pencil.rate)
         products = [layout.inner(EV, X) for X in (EV, AV, weights * W)] + [layout.inner(AV, AV)]
         modes, leading = system.ranks.on_root(lambda: self._split(width, *products))
         self._kept, self._new = combine(V, leading), []
@@ -166,6 +175,11 @@ class RitzSpace:
         shares = shares[order] * np.sqrt(1 + pairs)
         modes = Modes(rate * poles[order], shares, rate * residuals[order])
         return modes, la.qr(leading, mode="economic")[0]
+
+
+def _scaled(X: Array, weights: Array) -> Array:
+    """In place."""
+    return np.multiply(X, weights, out=X)
 
 
 def shifts_for(modes: Modes, is_real: bool, costs: Costs) -> list[complex]:

@@ -16,9 +16,12 @@ from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.shifted import ShiftError
 from lrtan_sparse.splitting.spectrum import Spectrum, estimate_spectrum
 from lrtan_sparse.splitting.unstable import with_unstable_near
+from lrtan_sparse.surrogates.adi.dual import DualSpace
 from lrtan_sparse.surrogates.adi.iteration import Iteration
 from lrtan_sparse.surrogates.adi.shifts import Modes, RationalFunction, RitzSpace, shifts_for
 from lrtan_sparse.transforms.algebraic import Dynamics
+
+FAR_ABOVE = 4  # times a shift: there a step with it leaves over half of a mode
 
 
 class Steering:
@@ -28,8 +31,13 @@ class Steering:
     none is left, and one that does not fall shows where to look for them.
     """
 
-    def __init__(self, dynamics: Dynamics, most_unstable: int, finest: float) -> None:
-        """`finest` is the best accuracy that is likely to be asked for, if it saves work."""
+    def __init__(
+        self, dynamics: Dynamics, most_unstable: int, finest: float, wants_dual: bool = False
+    ) -> None:
+        """`finest` is the best accuracy that is likely to be asked for, if it saves work.
+
+        With `wants_dual`, the factors also serve a `DualSpace`, where that pays.
+        """
         system, self._regular = dynamics.system, dynamics.projector is None
         self._system, self._most_unstable, self.finest = system, most_unstable, finest
         saved = system.checkpoint.recall("adi")
@@ -37,6 +45,7 @@ class Steering:
         self.spectrum = Spectrum(*ends) if ends else estimate_spectrum(dynamics)
         log.info("Poles: from %.2g to %.2g rad/s", self.spectrum.slowest, self.spectrum.fastest)
         self._real_spectrum = system.pencil.looks_elliptic
+        self.dual = DualSpace(system, self.spectrum, wants_dual)
         self.gave_up: GaveUp | None = None  # at a pole on the axis
         if saved:
             self._restore(saved)
@@ -72,13 +81,29 @@ class Steering:
         if self._real_spectrum:
             rational, reduction = RationalFunction(self.spectrum, adi.shifts), accuracy / adi.error
             # The residual is an average over modes, most of them damped more than the weakest.
-            level = min(1.5 * reduction * adi.residual, rational.largest * max(reduction, 1 / 2))
+            level = 1.5 * reduction * adi.residual
+            if system.pencil.is_symmetric:  # otherwise what is still left lies off the real axis
+                level = min(level, rational.largest * max(reduction, 1 / 2))
             shifts = system.ranks.on_root(lambda: rational.cycle(level, self._costs))
         if not shifts:
             modes = self._modes()
             shifts = system.ranks.on_root(lambda: shifts_for(modes, system.is_real, self._costs))
+            if system.pencil.looks_elliptic and not system.is_small:
+                shifts += self._above(max(map(abs, shifts)), accuracy)
         poles, near = adi.unstable_model.poles, tuning.AT_A_POLE
         return [s + 2 * near * s.real * bool(any(abs(poles - s) < near * s.real)) for s in shifts]
+
+    def _above(self, modulus: float, accuracy: float) -> list[complex]:
+        """The shifts for the modes far above this one, which stay nearly real in any flow.
+
+        Ritz values show only what leads the residual now, and would return to each several times.
+        """
+        adi, fastest = self.adi, self.spectrum.fastest
+        if (slowest := FAR_ABOVE * modulus) >= fastest / 2:
+            return []
+        rational = RationalFunction(Spectrum(slowest, fastest), adi.shifts, adi.residuals[1:])
+        level = accuracy / adi.error * adi.residual
+        return self._system.ranks.on_root(lambda: rational.cycle(level, self._costs))
 
     def _costs(self, shift: complex) -> tuple[float, float]:
         """The work of preparing a shift and of one step with it, as the rules for shifts see it."""
@@ -96,6 +121,7 @@ class Steering:
         shift = self._planned.pop(0)
         try:
             self._space.add(self.adi.advance(shift, accuracy, self.finest), self._ritz_width)
+            self.dual.extend(shift)
         except ShiftError as error:
             if error.singular and self._deflate(shift):
                 return False
@@ -138,12 +164,18 @@ class Steering:
         return [len(list(run)) for _, run in groupby(self.adi.shifts)]
 
     def _pays_to_repeat(self) -> bool:
-        """Whether the last step gained more for its work than its shift has, on average."""
+        """Whether the last step gained more for its work than its shift has, on average.
+
+        Where the residual falls steadily, as in diffusion, the whole run's average counts too.
+        """
         (prepare, step), taken = self._costs(self.adi.shifts[-1]), self._multiplicities()[-1]
         if prepare <= step:
             return False
         first, previous, last = np.log(np.array(self.adi.residuals)[[-1 - taken, -2, -1]])
         average = (first - last) * step / (2 * prepare + taken * step)
+        if self._system.pencil.looks_elliptic:
+            work = len(self._multiplicities()) * prepare + len(self.adi.shifts) * step
+            average = max(average, -last * step / work)
         return bool(previous - last > max(tuning.LEAST_GAIN, average))
 
     @property

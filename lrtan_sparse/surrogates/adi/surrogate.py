@@ -43,17 +43,18 @@ class AdiSurrogate(Surrogate):
         gives up there, for another surrogate to take over.
         """
         self._row_tolerance, self._most_columns = row_tolerance, most_columns
-        self._system, self._steering = dynamics.system, Steering(dynamics, most_unstable, finest)
+        self._system = dynamics.system
+        self._steering = Steering(dynamics, most_unstable, finest, wants_dual=row_tolerance > 0)
         self._floor = tuning.ROUNDING if dynamics.projector is None else tuning.EXACT
         self._key = ""  # names the latest model in a checkpoint, for results that depend on it
 
     def tighten(self, accuracy: float) -> SurrogateModel | GaveUp:
         steering, accuracy = self._steering, self._reachable(max(accuracy, self._floor))
         steering.advance_to(accuracy, self._most_columns or tuning.MOST_DENSE)
-        self._system.solver.release_factors()
         adi = steering.adi
         error = max(adi.error, steering.finest * adi.inexact)
         if steering.gave_up or (self._most_columns and error > accuracy):
+            self._system.solver.release_factors()
             return steering.gave_up or GaveUp("ADI needs more columns than the model has states")
         log.info("ADI: %d columns, error of the surrogate about %.1e", adi.columns, error)
         model = surrogate_of(adi.steps, self._system)
@@ -107,8 +108,18 @@ class AdiSurrogate(Surrogate):
             right = combine(system.Ct, point.directions.conj())
             return system.ranks.sum(system.solver.solve(point.value, right, True, tolerance).T @ W)
 
-        new = [point for point in ascending if checkpoint.known(keys[point.value]) is None]
-        solved = in_groups(self._system, self._steering.adi.W, new, rows_at)
+        system, W, new = self._system, self._steering.adi.W, []
+        system.solver.release_factors()  # only now, since more steps would reuse their analysis
+        wanted = [point for point in ascending if checkpoint.known(keys[point.value]) is None]
+        for point in wanted:
+            right = combine(system.Ct, point.directions.conj())
+            if (y := self._steering.dual.solve(point.value, right, tolerance)) is None:
+                new.append(point)
+            else:
+                checkpoint.note(keys[point.value], system.ranks.sum(y.T @ W))
+        if served := len(wanted) - len(new):
+            log.info("Exact solves: %d frequencies from the factors of ADI's shifts", served)
+        solved = in_groups(system, W, new, rows_at)
         for point, yW in zip(new, solved, strict=True):
             checkpoint.note(keys[point.value], yW)
         rows = {value: np.asarray(checkpoint.known(key)) for value, key in keys.items()}
@@ -116,6 +127,7 @@ class AdiSurrogate(Surrogate):
 
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
         system, name, responses = self._system, f"check-{self._key}", {}
+        system.solver.release_factors()
         for omega in frequencies:
             log.debug("Checks: at %.3g rad/s", omega)
             solve = partial(self._response, complex(0, omega), error)
@@ -129,7 +141,10 @@ class AdiSurrogate(Surrogate):
         if adi.inexact or not system.solver.is_iterative(s):
             return system.response(s, tuning.CHECK_MARGIN * error)
         # G − Gs is C (sE − A)⁻¹ W times an all-pass factor, and two digits of that come cheaply.
-        missed = system.C(system.solver.solve(s, adi.W, tolerance=tuning.CHECK_MARGIN))
+        if (y := self._steering.dual.solve(s, system.Ct, tuning.CHECK_MARGIN)) is None:
+            missed = system.C(system.solver.solve(s, adi.W, tolerance=tuning.CHECK_MARGIN))
+        else:
+            missed = system.ranks.sum(y.T @ adi.W)
 
         def total() -> Array:
             states = la.solve(s * np.eye(model.order) - model.A, model.B)
