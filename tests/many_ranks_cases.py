@@ -1,16 +1,20 @@
 """Partitioning and groups of ranks for test_many_ranks.py, with thresholds for small models."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 
 from lrtan_sparse import Model, SolverError, reduce, tuning
+from lrtan_sparse.checkpoint import Checkpoint
 from lrtan_sparse.parallel.distribute import local_model_of
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.settings import SolverSettings
+from lrtan_sparse.solvers import groups
 from lrtan_sparse.solvers.engines import choose_engine
 from lrtan_sparse.solvers.probe import partitioners
 from lrtan_sparse.solvers.shifted import ShiftedSolver
+from lrtan_sparse.solvers.system import open_system
 from lrtan_sparse.transforms import partition
 from tests.models import heat, response
 from tests.recording import record
@@ -79,9 +83,28 @@ def group_cases(world):
         with patch.object(ShiftedSolver, "solve", watched):
             for name, case in GROUPED.items():
                 yield f"{name}, groups", outcome(*case)
-                with patch.object(tuning, "ROWS_PER_RANK", 1):
+                with patch.object(groups, "memory_limit", lambda ranks: 1.0):
                     yield f"{name}, one group", outcome(*case)
 
 
+def large_group_cases(world):
+    """As a large model: groups of one rank, also where the real shifts have copies of their own."""
+    model, points = heat(9, 2, wind=20), [0j, 10j, 30 + 0j, 100j]
+    ranks = Ranks(world)
+    engine, local = choose_engine(SolverSettings(), ranks), local_model_of(model, ranks)
+
+    def work(system, W, s):
+        return system.ranks.size, system.C(system.solver.solve(s, W))
+
+    with (
+        patch.object(tuning, "SMALL", 0),
+        open_system(local, engine, ranks, "direct", Checkpoint()) as system,
+    ):
+        system.solver.choices[True] = replace(system.solver.choices[True], copies=world.size)
+        sizes, values = zip(*groups.in_groups(system, system.B, points, work), strict=True)
+        yield "as large", (sizes, np.array(values), response(model, points), system.solver.plan)
+
+
 if __name__ == "__main__":
-    record(lambda world: [*partition_cases(world), *group_cases(world)])
+    kinds = partition_cases, group_cases, large_group_cases
+    record(lambda world: [case for kind in kinds for case in kind(world)])

@@ -69,6 +69,14 @@ def test_groups_give_the_model_of_one_group(by_rank, case):
         assert split["counts"] == by_rank[0][f"{case}, groups"]["counts"]
 
 
+def test_a_single_rank_is_a_group_where_its_copy_fits(by_rank):
+    for found in by_rank:
+        sizes, values, expected, plan = found["as large"]
+        assert min(sizes) == max(1, len(by_rank) // 4)
+        assert_allclose(values, expected, atol=1e-12 * abs(expected).max())
+        assert f"{min(4, len(by_rank))} groups of ranks take different frequencies" in plan
+
+
 def test_a_failure_in_one_group_reaches_all_ranks(by_rank):
     assert [found["failure"] for found in by_rank] == ["The last group failed."] * len(by_rank)
 

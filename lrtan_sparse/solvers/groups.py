@@ -1,12 +1,15 @@
 """Groups of ranks that take independent solves, each on its own copy of the model."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, overlaps, own_rows, sent
+from lrtan_sparse.parallel.memory import memory_limit
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.pencil import Pencil
@@ -17,14 +20,30 @@ Task = TypeVar("Task")
 
 
 def group_count(system: System, tasks: int) -> int:
-    """Into how many groups the ranks are best split, where one solve cannot use them all."""
+    """As many groups as there are tasks, ranks and room for copies. Collective."""
+    ranks, model, choice = system.ranks, system.solver.model, system.solver.choices[False]
     if isinstance(system.solver, DeflatedSolver):  # a group's copy would have the poles again
         return 1
-    usable = max(tuning.LEAST_RANKS, system.layout.size // tuning.ROWS_PER_RANK)
-    count = max(1, min(tasks, system.ranks.size // usable))
-    # Each group holds its own factors, so they must fit that many times.
-    choice = system.solver.choices[False]
-    return count if choice.iterative else max(1, min(count, choice.factors_that_fit))
+    # A small model's solves are over before a single rank has made its copy.
+    count = min(tasks, ranks.size // (tuning.LEAST_RANKS if system.is_small else 1))
+    if count <= 1:
+        return 1
+    blocks = (2 * system.B.shape[1] + system.Ct.shape[1]) * system.B.itemsize * system.layout.size
+    copy = tuning.SOLVER_BYTES * model.entries + blocks
+    needed = copy + (0 if choice.iterative else model.factor_bytes(False))
+    memory = min(ranks.gather(memory_limit(ranks.on_this_node())))
+    room = tuning.SHARE_OF_MEMORY * memory - copy / ranks.size  # beside the rank's own rows
+    if room <= 0:
+        return 1
+    return max(1, min(count, ranks.size // math.ceil(needed / room)))
+
+
+def _announce(solver: ShiftedSolver, count: int) -> None:
+    """In the log, and in the solver's plan."""
+    choice, words = solver.choices[False], "groups of ranks take different frequencies"
+    log.info("Ranks: %d %s", count, words)
+    if words not in choice.reason:
+        solver.choices[False] = replace(choice, reason=f"{choice.reason}, and {count} {words}")
 
 
 def in_groups(
@@ -35,7 +54,7 @@ def in_groups(
     if count == 1:
         yield from (work(system, W, task) for task in tasks)
         return
-    log.info("Ranks: %d groups take different frequencies", count)
+    _announce(system.solver, count)
     group = ranks.rank * count // ranks.size
     with ranks.split(group) as team:
         unit = 2 if system.pencil.is_linearisation else 1  # a position stays with its velocity
@@ -47,7 +66,11 @@ def in_groups(
         E, A, B, Ct, W = (sent(M, parts, ranks) for M in blocks)
         pencil = Pencil(old.engine, layout, A, E, old.dual, old.is_linearisation)
         mine = range(len(tasks) * group // count, len(tasks) * (group + 1) // count)
-        own_solver = ShiftedSolver(pencil, solver.model, solver.choices)
+        choices = {
+            is_real: replace(choice, copies=min(choice.copies, team.size))
+            for is_real, choice in solver.choices.items()
+        }
+        own_solver = ShiftedSolver(pencil, solver.model, choices)
         with System(pencil, own_solver, B, Ct, system.D, Checkpoint()) as copy:
             done = ranks.agree(lambda: [work(copy, W, tasks[k]) for k in mine])
         report = done, own_solver.counts, own_solver.notes
