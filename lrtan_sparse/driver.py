@@ -11,6 +11,7 @@ from lrtan_sparse.errors import GaveUp, SolverError, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.parallel.blocks import combine
+from lrtan_sparse.parallel.threads import dense_on_root
 from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import Stopwatch, counted, log
 from lrtan_sparse.reduction import Reduction
@@ -32,7 +33,8 @@ def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
             continue
         _refuse_hopeless(surrogate, problem.settings.order, problem.route.keeps_structure)
         with stage("points"):
-            found = problem.system.ranks.on_root(partial(_reduced, problem, surrogate, target))
+            work = partial(_reduced, problem, surrogate, target)
+            found = dense_on_root(problem.system.ranks, surrogate.model.order, work)
         if not isinstance(found, Reduction):
             target.accuracy = found
             continue

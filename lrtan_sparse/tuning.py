@@ -49,11 +49,15 @@ ROUGH_EIGENVALUES = 1e-2  # a tolerance above which a small Arnoldi basis is eno
 DEPENDENT_RITZ_VECTORS = 1e-12  # the two vectors of a conjugate pair agree this well
 
 # Multigrid
+BLOCK_WIDTH = 8  # columns of a solve: in single precision they fill one register of 256 bits
 REUSE_WITHIN = 3.2  # a hierarchy serves shifts within half a decade of its own
 SMOOTHER_FROM = 0.01  # of the cells' mean rate: below this, a shift needs coarse levels for sure
 SMOOTHER_SHARE = 0.25  # a smoother that recovers this much of a constant needs no coarser level
 COARSEST = 200  # unknowns of a level that is cheaper to invert on every rank than to coarsen
 PYAMG_COARSEST = 100  # the same for PyAMG, which takes a pseudo-inverse
+SMOOTHING_SWEEPS, POWER_STEPS = 4, 8  # leave only local averages of noise; find a radius to 10%
+BOOTSTRAP_ROUNDS, BOOTSTRAP_STEPS = 5, 6  # of a structure's set-up, and of LOBPCG in each: the most
+SETTLED_MODES = 2  # a cycle that lowers no eigenvalue by this factor already holds their modes
 # A hierarchy serves only a few solves, so it is set for a cheap set-up and a cheap cycle. Stretched
 # cells and contrasts need a high threshold, or weak couplings are taken for strong ones.
 PYAMG_STRENGTH = 0.6
@@ -104,6 +108,10 @@ LEAST_WORKSPACE, MOST_WORKSPACE = 20, 1_000_000  # percent above MUMPS's estimat
 WORKSPACE_GROWTH = 3  # each attempt costs a factorisation, so there should be few
 ROWS_PER_RANK = 25_000  # with fewer, a rank spends more time on messages than on arithmetic
 LEAST_RANKS = 2  # in a group, so that no rank holds a whole tall block
+MOST_THREADS = 8  # of a rank: more share one memory bus, and each border weakens the smoother
+ENTRIES_PER_THREAD = 300_000  # with fewer, waking a thread takes longer than its work
+THREADED_ORDER = 700  # of dense matrices: on smaller ones BLAS's threads spin more than they work
+PANELS_FROM = 1_000_000  # entries of a matrix whose products repay loading the compiled kernels
 POOR_PARTITION = 3  # times the coupling between cubes of a mesh, from which renumbering pays
 
 # The cost model, in nominal seconds fitted on 2D and 3D meshes. Only their ratios matter.
@@ -114,17 +122,22 @@ MUMPS_CALL_TIME = 0.4e-6  # for each unknown: the bookkeeping of one solve by MU
 COARSENING_TIME = 250e-9  # of multigrid, for each entry of the matrix
 NEW_SHIFT_TIME = 20e-9  # likewise, to move its levels to another shift
 MULTIGRID_SOLVE_TIME = 40e-9  # likewise, for an average solve of one column
+BOOTSTRAP_TIME = 1000e-9  # likewise, the set-up of multigrid for a structure
+DAVIDSON_TIME = 2000e-9  # likewise, the loose solves of a usual band, for each block of loads
 MULTIGRID_IN_3D = 0.6  # of these three, since the coarse levels are smaller there
 PRODUCT_TIME = 3e-9  # for each entry of the matrix and each column
 BASIS_TIME = 1e-9  # all products with a basis, for each unknown and the square of its columns
 DENSE_TIME = 3e-9  # all dense work on a surrogate, for the cube of its order
+COPY_BYTES = 100  # for each entry of the matrix: a copy of its terms, with their multigrid
 FACTOR_BYTES = 20  # for each entry of the factor, with the solver's workspace
 SEPARATOR_IN_3D = 10  # separator² over the unknowns, which stays below this on a 2D mesh
 SLOWDOWN = {"hypre": 1.0, "gamg": 2.0, "pyamg": 4.0, "superlu": 4.0}  # against these times
 DIRECT_SCALING, MULTIGRID_SCALING = 0.5, 0.8  # the speed-up on r ranks is r to these powers
+BLOCK_SCALING = 0.4  # an iterative solve of c columns at once takes c to this power times as long
 ADI_SHIFTS, ADI_STEPS, ADI_SOLVES = 9, 70, 55  # of a usual run, with the solves for each input
 ITERATIVE_ADI_SHIFTS, ITERATIVE_ADI_SOLVES = 20, 45  # cheap shifts save it steps
 PROJECTION_SHIFTS, PROJECTION_COLUMNS = 22, 25  # of a usual projection, with columns for each port
+BAND_SHIFTS, BAND_COLUMNS = 2, 40  # of a structure's usual band, with columns for each input
 COMPLEX_SHIFTS, COMPLEX_SOLVES = 8, 24  # for the rows of a usual interpolation
 
 # What a model's entries say of it
@@ -263,6 +276,7 @@ SLACK = 2  # an error this far above its goal is not worth another visit
 MOST_STEPS_AT_A_SHIFT = 30  # where each should gain a factor of 6 or more
 MOST_DIFFUSION_COLUMNS = 4000  # the dense work grows with their cube
 USUAL_COLUMNS, RESIDUAL_COLUMNS = 15, 10  # for each port, which have to fit in memory
+ROWS_AT_ONCE = 3  # exact rows for each port, which then take the memory of those residuals
 SOLVER_BYTES = 80  # for each entry of A: multigrid, and the matrices of a complex shift
 
 # The projection on a rational Krylov space

@@ -40,7 +40,7 @@ def cases(world):
         yield from ((name, outcome(name)) for name in CASES if name != "shared columns")
     with (
         patch.object(tuning, "SMALL", 0),
-        patch.object(strategy, "_direct_over_iterative", lambda *given: 0.1 if given[-1] else 0.5),
+        patch.object(strategy._Job, "_direct", lambda job, copies: 1e-9 / copies),
     ):
         yield "shared columns", outcome("shared columns")
 

@@ -84,10 +84,10 @@ def test_a_failure_in_one_group_reaches_all_ranks(by_rank):
 THREADS = """
 import numpy, threadpoolctl
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.parallel.threads import limited_threads
+from lrtan_sparse.parallel.threads import blas_threads, limited_threads
 world, before = Ranks.world(), threadpoolctl.threadpool_info()
 for ranks in world, Ranks():
-    with limited_threads(ranks):
+    with limited_threads(ranks), blas_threads(10_000):
         counts = world.gather(max(lib["num_threads"] for lib in threadpoolctl.threadpool_info()))
     world.on_root(lambda: print(sum(counts)))
 assert threadpoolctl.threadpool_info()[: len(before)] == before
@@ -96,14 +96,14 @@ UNASKED = {f"{name}_NUM_THREADS": None for name in ("OMP", "OPENBLAS", "MKL")}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts the cores as Linux does")
-@pytest.mark.parametrize(("ranks", "asked"), [(1, None), (1, 2), (2, 4096)])
+@pytest.mark.parametrize(("ranks", "asked"), [(1, None), (1, 1), (2, 4096)])
 def test_threads_times_ranks_stay_within_the_cores(ranks, asked):
     cores, env = len(os.sched_getaffinity(0)), UNASKED | {"OMP_NUM_THREADS": asked}
     done = launch.mpi_python(["-c", THREADS], ranks, env=env)
     assert (done.returncode, done.stderr) == (0, "")
     together, each_alone = map(int, done.stdout.split())
     if ranks == 1:
-        assert together == each_alone == min(asked or 1, cores)
+        assert together == each_alone == min(asked or tuning.MOST_THREADS, cores)
     else:
         assert together <= max(ranks, cores)
         assert each_alone <= max(ranks, os.cpu_count())

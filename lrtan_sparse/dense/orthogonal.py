@@ -15,6 +15,7 @@ class Space(Protocol):
     """The inner product. For a block that is spread over the ranks, its `Layout` is one."""
 
     def inner(self, X: Array, Y: Array) -> Array: ...
+    def combined(self, X: Array, T: Array) -> Array: ...
     def norms(self, X: Array) -> Array: ...
     def whitening(self, X: Array) -> Array: ...
 
@@ -28,6 +29,9 @@ class SmallSpace:
 
     def inner(self, X: Array, Y: Array) -> Array:
         return (Y[: self.rows].conj().T @ X[: self.rows]).conj().T
+
+    def combined(self, X: Array, T: Array) -> Array:
+        return (T.T @ X.T).T
 
     def norms(self, X: Array) -> Array:
         return np.linalg.norm(X[: self.rows], axis=0)
@@ -56,9 +60,9 @@ def gram_schmidt(
     """
     for shortest in least, 1 / 2:
         X = purged(X)
-        X = X - (space.inner(V, X).T @ V.T).T
+        X = X - space.combined(V, space.inner(V, X))
         X = X if (is_new := space.norms(X) > shortest).all() else X[:, is_new]
-        X = ((mix := space.whitening(X)).T @ X.T).T
+        X = space.combined(X, mix := space.whitening(X))
         if abs(mix).max(initial=0) < growth:
             break
     return X

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.parallel.threads import in_parts, row_parts
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,12 @@ class Layout:
 
     def inner(self, X: Array, Y: Array) -> Array:
         """X* Y."""
-        return self.ranks.sum(X.conj().T @ Y)
+        parts = row_parts(len(X), X.size + Y.size)
+        return self.ranks.sum(sum(in_parts(parts, lambda a, b: X[a:b].conj().T @ Y[a:b])))
+
+    def combined(self, X: Array, T: Array) -> Array:
+        """X T."""
+        return combine(X, T)
 
     def norms(self, X: Array) -> Array:
         """The Euclidean norm of each column."""
@@ -94,7 +100,11 @@ def in_scalars(scalar: Any, operator: Callable[[Array], Array], X: Array) -> Arr
 
 def combine(X: Array, T: Array) -> Array:
     """X T for a small T, stored by columns as the solvers want it."""
-    return (T.T @ X.T).T
+    if len(parts := row_parts(len(X), X.size)) == 2 or T.ndim != 2:
+        return (T.T @ X.T).T
+    Y = np.empty((len(X), T.shape[1]), np.result_type(X, T), order="F")
+    in_parts(parts, lambda a, b: np.matmul(T.T, X[a:b].T, out=Y[a:b].T))
+    return Y
 
 
 def side_by_side(*blocks: Array) -> Array:

@@ -1,6 +1,7 @@
 """The processes of a run: sums over them, and decisions made once and shared."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.launcher import by_srun, launched_as, start_mpi
 
 T = TypeVar("T")
+_NAP = 1e-3  # seconds: short against the work that is waited for
 
 
 class Ranks:
@@ -75,19 +77,25 @@ class Ranks:
             self.comm.Bcast(total)
         return total
 
-    def on_root(self, work: Callable[[], T]) -> T:
+    def on_root(self, work: Callable[[], T], others_sleep: bool = False) -> T:
         """Do the work on rank 0. All ranks get its result, or its InputError or SolverError."""
-        result = self.agree(lambda: work() if self.rank == 0 else None)
+        result = self.agree(lambda: work() if self.rank == 0 else None, others_sleep)
         return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
 
-    def agree(self, work: Callable[[], T]) -> T:
-        """Do local work on each rank. If one meets an InputError or SolverError, all raise it."""
+    def agree(self, work: Callable[[], T], sleeps: bool = False) -> T:
+        """Do local work on each rank. If one meets an InputError or SolverError, all raise it.
+
+        MPI keeps a waiting rank's core busy, unless the rank `sleeps`.
+        """
         if self.size == 1:
             return work()
         try:
             result, failure = work(), None
         except (InputError, SolverError) as error:
             failure = error
+        all_done = self.comm.Ibarrier() if sleeps else None
+        while all_done is not None and not all_done.Test():
+            time.sleep(_NAP)
         for first in filter(None, self.gather(failure)):
             raise first
         return result
@@ -122,6 +130,14 @@ class Ranks:
             for step in range(1, self.size):
                 to, source = (self.rank + step) % self.size, (self.rank - step) % self.size
                 arrived[source] = private.sendrecv(parcels[to], to, source=source)
+        return arrived
+
+    def swapped(self, rows: Array, sent: Array, arriving: Array) -> Array:
+        """Send `sent[r]` of the rows to each rank r in turn, and return those that arrive."""
+        if self.size == 1:
+            return rows
+        arrived = np.empty((arriving.sum(), width := rows.shape[1]), rows.dtype)
+        self.comm.Alltoallv([np.ascontiguousarray(rows), width * sent], [arrived, width * arriving])
         return arrived
 
     def stacked(self, rows: Array) -> Array:

@@ -28,6 +28,8 @@ class Structure:
     three_dimensional: bool  # with the wide separators of a 3D mesh
     factor_bytes: float = 0.0  # a rough prediction, for all ranks together
     is_hard: bool = False  # the cheap set-up of multigrid has been slow on them
+    is_elastic: bool = False  # a structure's, whose multigrid needs the motions of a rigid body
+    is_real: bool = True  # whether the polynomial's terms are
 
 
 class Breakdown(SolverError):
@@ -43,6 +45,10 @@ class Matrix(Protocol):
     """A sparse matrix in the engine's own storage."""
 
     def times(self, X: Array, transposed: bool = False) -> Array: ...
+
+    def into(self, X: Array, Y: Array, weight: float, adds: bool, transposed: bool) -> None:
+        """Y = weight M X, or Y += the same, for a real matrix and panels, as in `panels/`."""
+
     def close(self) -> None: ...
 
 
@@ -57,6 +63,7 @@ class Factorization(Protocol):
 class Iteration(Protocol):
     """A Krylov method that is preconditioned by multigrid."""
 
+    width: int  # the most columns of a solve
     iterations: int  # of the latest solve, also if it failed
 
     def prepare(self, K: "ShiftedMatrix") -> bool:
@@ -66,7 +73,7 @@ class Iteration(Protocol):
         """About the inverse of K's real counterpart times X, by the preconditioner alone."""
 
     def solve(self, x: Array, tolerance: float, cycled: Array | None = None) -> Array:
-        """K⁻¹ x to a relative residual, for a block x of one column.
+        """K⁻¹ x to a relative residual of the whole block x, whose entries are at most about 1.
 
         Given `cycled`, the cycle of x, the tolerance may apply to the error in K's norm instead.
         """
@@ -81,6 +88,8 @@ class Engine(Protocol):
     """The sparse linear algebra of PETSc or SciPy. A method with a body is optional."""
 
     name: str
+    block_width: int = 1  # columns that `iteration` usually solves for at once
+    has_elastic_multigrid: bool = False  # whether `iteration` serves structures
     pace: tuple[float, float]  # times of direct and multigrid solves, over those of `CostModel`
 
     def matrix(self, layout: Layout, rows: Any) -> Matrix: ...

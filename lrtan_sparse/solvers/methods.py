@@ -1,16 +1,15 @@
 """Direct and iterative solves with a matrix polynomial, each checked by its true residual."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
-from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
-from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.solvers.backend import Breakdown, Engine, Factorization, Structure
+from lrtan_sparse.parallel.blocks import combine, in_scalars
+from lrtan_sparse.parallel.threads import blas_threads
+from lrtan_sparse.progress import doing
+from lrtan_sparse.solvers.backend import Breakdown, Factorization, Structure
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 
@@ -41,7 +40,13 @@ def _scaled_peaks(pencil: Polynomial, weights: Weights, residual: Array, transpo
 class Direct:
     """Solves by factorisation. It keeps the analysis across shifts, and the latest factors."""
 
-    def __init__(self, pencil: Polynomial, factors: Factorization, counts: Counts) -> None:
+    was_slow = False
+
+    def __init__(
+        self, pencil: Polynomial, factors: Factorization, counts: Counts, front: int
+    ) -> None:
+        """`front` is about the order of the largest dense block in the factors."""
+        self._front = front
         self._pencil, self._factors, self._counts = pencil, factors, counts
         self._weights: Weights | None = None
         self._forward_error: float | None = None  # relative, of these factors' solutions
@@ -59,7 +64,9 @@ class Direct:
             if not pencil.keeps_pattern:
                 self._factors.close()
             self._counts.factorizations += 1
-            self._factors.factor(pencil.combination(weights))
+            doing("factoring the matrix")
+            with blas_threads(self._front):
+                self._factors.factor(pencil.combination(weights))
             self._weights, self._forward_error = weights, 0.0 if pencil.looks_elliptic else None
         V = self._substitute(X, transposed)
         for attempt in range(tuning.REFINEMENTS):
@@ -120,6 +127,8 @@ class Direct:
 class Iterative:
     """A Krylov method, preconditioned by multigrid for the real matrix (Re s + |Im s|) E − A."""
 
+    needs_refinement = False
+
     def __init__(self, pencil: Polynomial, structure: Structure, counts: Counts) -> None:
         self._pencil, self._counts = pencil, counts
         self._krylov = pencil.engine.iteration(pencil.layout, structure)
@@ -127,36 +136,56 @@ class Iterative:
         self.was_slow = False  # in any solve so far that had coarse levels
 
     def solve(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
-        """Solve column by column, so that the workspace does not grow with their number."""
         self._prepare(weights, transposed)
         self._counts.solves += X.shape[1]
         is_real = self._pencil.is_real and not np.iscomplexobj(weights) and np.isrealobj(X)
         V = np.empty(X.shape, float if is_real else complex, order="F")
-        tolerance = max(tolerance, tuning.TIGHTEST)
-        for k in range(X.shape[1]):
-            V[:, k : k + 1] = self._column(weights, X[:, k : k + 1], transposed, tolerance)
+        for some in self._batches(X):
+            V[:, some] = self._refined(
+                weights, X[:, some], transposed, max(tolerance, tuning.TIGHTEST)
+            )
         return V
 
-    def _column(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
-        """Solve for one column, and repeat until its true residual meets the tolerance."""
+    def _batches(self, X: Array) -> list[slice]:
+        """A few columns at a time, so that the workspace does not grow with their number."""
+        width = self._krylov.width
+        return [slice(first, first + width) for first in range(0, X.shape[1], width)]
+
+    def _refined(self, weights: Weights, X: Array, transposed: bool, tolerance: float) -> Array:
+        """Solve, and repeat until each column's true residual meets the tolerance."""
         pencil, layout = self._pencil, self._pencil.layout
-        allowed, residual, V = tolerance * layout.norms(X), X, np.zeros(1)
+        residual, sizes, V = X, layout.norms(X), np.zeros(1)
+        allowed = tolerance * sizes
         for attempt in range(tuning.REFINEMENTS):
-            goal = tuning.REFINEMENT_RESIDUAL if attempt else tolerance
-            correction = self._iterated(residual, goal)
+            goal, sizes = (
+                tuning.REFINEMENT_RESIDUAL if attempt else tolerance,
+                np.where(sizes, sizes, 1),
+            )
+            correction = self._iterated(residual / sizes, goal)
+            correction *= sizes
             V = V + correction if attempt else correction
             residual = pencil.residual(weights, X, V, transposed)
             # The recurrences drift from the true residual, which rounding may keep from falling.
-            short = ~(layout.norms(residual) <= 2 * allowed)
+            short = ~((sizes := layout.norms(residual)) <= 2 * allowed)
             if short.any():
                 rounding = tuning.TIGHTEST * _sizes(pencil, V)
                 short &= _scaled_peaks(pencil, weights, residual, transposed) > rounding
             if not short.any():
                 return V
+            residual *= short
         raise Breakdown(f"the true residual stays above the tolerance {tolerance:.0e}")
 
     def precondition(self, weights: Weights, X: Array, transposed: bool) -> Array:
-        return self.solve(weights, X, transposed, tuning.LOOSEST)
+        """A structure's K − ω²M is not definite, so K + ω²M stands in for it."""
+        if self._pencil.degree == 1:
+            return self.solve(weights, X, transposed, tuning.LOOSEST)
+        definite = abs(weights[0]), 0.0, 1.0
+
+        def loosely(R: Array) -> Array:
+            goals = np.full(R.shape[1], tuning.LOOSEST)
+            return self.improve(definite, R, self.estimate(definite, R, False), goals)
+
+        return in_scalars(float, loosely, X)
 
     def estimate(self, weights: Weights, X: Array, transposed: bool) -> Array:
         self._prepare(weights, transposed)
@@ -167,17 +196,25 @@ class Iterative:
         """Solutions from their first cycles. The caller's next residual checks them."""
         self._prepare(weights, False)
         self._counts.solves += X.shape[1]
-        V = np.empty(X.shape, X.dtype, order="F")
-        for k, tolerance in enumerate(tolerances):
-            V[:, [k]] = self._iterated(X[:, k : k + 1], tolerance, estimates[:, k : k + 1])
+        V, layout = np.empty(X.shape, X.dtype, order="F"), self._pencil.layout
+        for some in self._batches(X):
+            x, z, goals = X[:, some], estimates[:, some], tolerances[some]
+            # Each column gets the size at which the error that it may have is 1.
+            energies = abs(
+                layout.ranks.sum([np.vdot(*pair) for pair in zip(x.T, z.T, strict=True)])
+            )
+            scales = 1 / (np.sqrt(np.where(energies, energies, 1)) * goals)
+            scales /= (scales * layout.norms(x)).max() or 1
+            V[:, some] = self._iterated(x * scales, np.mean(goals**-2.0) ** -0.5, z * scales)
+            V[:, some] /= scales
         return V
 
     def _iterated(self, x: Array, tolerance: float, cycled: Array | None = None) -> Array:
-        """One run of the Krylov method on one column, with a note of whether it was slow."""
+        """One run of the Krylov method on one block, with a note of whether it was slow."""
         try:
             V = self._krylov.solve(x, tolerance, cycled)
         finally:
-            self._counts.iterations += self._krylov.iterations
+            self._counts.iterations += self._krylov.iterations * x.shape[1]
         if self._krylov.iterations > tuning.SLOW_ITERATIONS * (2 - np.log10(tolerance)):
             if self._krylov.give_up_smoother():
                 self._matrix = None  # so the next call prepares anew
@@ -187,40 +224,10 @@ class Iterative:
 
     def _prepare(self, weights: Weights, transposed: bool) -> None:
         """Set the Krylov method up for this matrix, unless it is already."""
-        K = ShiftedMatrix(self._pencil, weights[0], transposed and not self._pencil.is_symmetric)
+        K = ShiftedMatrix(self._pencil, weights, transposed and not self._pencil.is_symmetric)
         if self._matrix != K:
             self._counts.hierarchies += self._krylov.prepare(K)
             self._matrix = K
 
     def close(self) -> None:
         self._krylov.close()
-
-
-class Replicated:
-    """The first `copies` ranks each factor the whole matrix and solve for some of the columns.
-
-    On a 2D mesh of moderate size, one rank's solve takes a fraction of a distributed one's time.
-    """
-
-    def __init__(self, engine: Engine, layout: Layout, structure: Structure, copies: int) -> None:
-        self._ranks, self._copies = layout.ranks, copies
-        self._ends = np.cumsum(self._ranks.gather(layout.count))[:-1]
-        self._works = self._ranks.rank < copies
-        self._own = engine.factorization(Layout.of(Ranks(), layout.size), structure)
-
-    def factor(self, K: Any) -> None:
-        ranks = self._ranks
-        parts = ranks.exchange([K if rank < self._copies else None for rank in range(ranks.size)])
-        ranks.agree(lambda: self._own.factor(sp.vstack(parts, "csr")) if self._works else None)
-
-    def solve(self, X: Array, transposed: bool) -> Array:
-        ranks = self._ranks
-        parcels = np.array_split(X, self._copies, axis=1)
-        parcels += [X[:, :0]] * (ranks.size - self._copies)
-        mine = np.hstack([part.T for part in ranks.exchange(parcels)]).T
-        V = ranks.agree(lambda: self._own.solve(mine, transposed) if mine.size else mine)
-        parts = [np.asfortranarray(v) for v in np.split(V, self._ends)]
-        return side_by_side(*ranks.exchange(parts))
-
-    def close(self) -> None:
-        self._own.close()

@@ -48,6 +48,9 @@ class Pencil(Polynomial):
     def weights(self, s: complex) -> Weights:
         return (1.0, 0.0) if s == MASS else (s if s.imag else s.real, -1.0)
 
+    def on(self, layout: Layout, terms: Sequence[Any]) -> "Pencil":
+        return Pencil(self.engine, layout, terms[_A], terms[_E], self.dual, self.is_linearisation)
+
     def A(self, X: Array, transposed: bool = False) -> Array:
         return self.term(_A, X, transposed)
 
@@ -127,8 +130,13 @@ class ShiftedMatrix:
     """K = sE − A, or its transpose. Multigrid works on the real matrix P = rate·E − A."""
 
     pencil: Polynomial
-    shift: complex  # a real number where it is real
+    weights: Weights
     transposed: bool
+
+    @property
+    def shift(self) -> complex:
+        """A real number where it is real."""
+        return self.weights[0]
 
     @property
     def rate(self) -> float:
@@ -140,22 +148,27 @@ class ShiftedMatrix:
         return self.pencil.is_real and not self.shift.imag
 
     @property
-    def _side(self) -> bool:
+    def side(self) -> bool:
+        """Whether the stored terms must be transposed."""
         return self.pencil.stored_side(self.transposed)
 
     def is_served_by(self, other: "ShiftedMatrix | None") -> bool:
         """Whether a preconditioner that was set up for the other matrix suits this one too."""
-        if other is None or other._side != self._side:
+        if other is None or other.side != self.side:
             return False
         return other.rate / tuning.REUSE_WITHIN <= self.rate <= other.rate * tuning.REUSE_WITHIN
 
+    def terms(self) -> list[Any]:
+        """This rank's rows of the terms of K."""
+        return self.pencil.terms_of(self.side)
+
     def rows(self) -> Any:
         """This rank's rows of K."""
-        return self.pencil.combination((self.shift, -1.0), self._side)
+        return self.pencil.combination(self.weights, self.side)
 
     def real_rows(self, weights: Weights | None = None) -> Any:
         """This rank's rows of P, or of the real part of another combination of E and A."""
-        rows = self.pencil.combination(weights or (self.rate, -1.0), self._side)
+        rows = self.pencil.combination(weights or (self.rate, -1.0), self.side)
         return rows.real if np.iscomplexobj(rows.data) else rows
 
     def times(self, X: Array) -> Array:

@@ -1,6 +1,6 @@
 """A matrix polynomial, such as sE − A or s²M + s·damping + K: its products and its rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,10 @@ class Polynomial:
         """The factors of the terms that give the polynomial's value at s."""
         raise NotImplementedError
 
+    def on(self, layout: Layout, terms: Sequence[Any]) -> "Polynomial":
+        """The same polynomial on other ranks, given their rows of the stored terms."""
+        raise NotImplementedError
+
     @property
     def degree(self) -> int:
         return len(self.terms) - 1
@@ -49,6 +53,11 @@ class Polynomial:
     @property
     def looks_elliptic(self) -> bool:
         """Whether the model is like diffusion, so that multigrid suits it."""
+        return False
+
+    @property
+    def looks_elastic(self) -> bool:
+        """Whether the model is a structure whose K and M are real, symmetric and look definite."""
         return False
 
     @cached_property
@@ -82,6 +91,19 @@ class Polynomial:
         """The k-th term times X."""
         return self._matrices[k].times(X, self.stored_side(transposed))
 
+    def sum_into(
+        self, weights: Iterable[float], X: Array, Y: Array, transposed: bool, adds: bool = False
+    ) -> None:
+        """Y = a real combination times X, or Y += the same, for panels as in `panels/`."""
+        for matrix, weight in zip(self._matrices, weights, strict=True):
+            if weight:
+                matrix.into(X, Y, weight, adds, self.stored_side(transposed))
+                adds = True
+
+    def product(self, weights: Weights, X: Array, transposed: bool) -> Array:
+        """A combination times X."""
+        return self.residual(tuple(-w for w in weights), np.zeros_like(X), X, transposed)
+
     def residual(self, weights: Weights, X: Array, V: Array, transposed: bool) -> Array:
         """X minus a combination times V, from the terms and not from a solver's own matrix."""
         residual = np.array(X, np.result_type(X, V, *weights), order="F")
@@ -94,7 +116,11 @@ class Polynomial:
 
     def combination(self, weights: Weights, side: bool = False) -> Any:
         """This rank's rows of a weighted sum of the stored terms, or of its transpose."""
-        return self._sum(weights, self._transposed_terms if side else self.terms)
+        return self._sum(weights, self.terms_of(side))
+
+    def terms_of(self, side: bool) -> list[Any]:
+        """This rank's rows of the stored terms, or of their transposes."""
+        return self._transposed_terms if side else self.terms
 
     def _sum(self, weights: Weights, terms: Sequence[Any]) -> Any:
         first, *others = (weight * M for weight, M in zip(weights, terms, strict=True) if weight)
@@ -104,7 +130,7 @@ class Polynomial:
     def extended_product(self, weights: Weights, X: Array, transposed: bool = False) -> Array:
         """A combination times X in long doubles, for products in which most digits cancel."""
         side = self.stored_side(transposed)
-        terms = self._transposed_terms if side else self.terms
+        terms = self.terms_of(side)
         if side not in self._touched:
             needed = np.unique(np.concatenate([np.unique(M.indices) for M in terms]))
             columns = [needed.searchsorted(M.indices).astype(M.indices.dtype) for M in terms]
@@ -160,6 +186,15 @@ class Quadratic(Polynomial):
     def weights(self, s: complex) -> Weights:
         s = (s if s.imag else s.real) + self.shift
         return s * s, s, 1.0
+
+    def on(self, layout: Layout, terms: Sequence[Any]) -> Polynomial:
+        return Quadratic(self.engine, layout, terms, self.shift)
+
+    @cached_property
+    def looks_elastic(self) -> bool:
+        M, K = (self.terms[k].diagonal(self.layout.first).real for k in (0, 2))
+        is_symmetric = self.is_real and self.symmetric_terms[0] and self.symmetric_terms[2]
+        return self.layout.ranks.all(is_symmetric and (K > 0).all() and (M >= 0).all())
 
 
 def _extended(X: Array) -> Array:

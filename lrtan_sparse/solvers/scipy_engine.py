@@ -24,6 +24,9 @@ class ScipyMatrix:
     def times(self, X: Array, transposed: bool = False) -> Array:
         return np.asfortranarray((self._rows.T if transposed else self._rows) @ X)
 
+    def into(self, X: Array, Y: Array, weight: float, adds: bool, transposed: bool) -> None:
+        Y[:] = weight * self.times(X, transposed) + (Y if adds else 0)
+
     def close(self) -> None:
         self._rows = None
 
@@ -77,6 +80,8 @@ def _lu(K: Any) -> tuple[Any, str]:
 
 class ScipyKrylov:
     """SciPy's CG or GMRES, preconditioned by PyAMG."""
+
+    width = 1
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure

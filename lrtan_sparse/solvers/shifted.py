@@ -10,13 +10,14 @@ from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log
 from lrtan_sparse.solvers.backend import Breakdown, Structure
+from lrtan_sparse.solvers.copies import ColumnGroups
 from lrtan_sparse.solvers.linearisation import BlockElimination
-from lrtan_sparse.solvers.methods import Counts, Direct, Iterative, Replicated
+from lrtan_sparse.solvers.methods import Counts, Direct, Iterative
 from lrtan_sparse.solvers.pencil import MASS
 from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.strategy import Choice, Cost, CostModel
 
-Method = Direct | Iterative
+Method = Direct | Iterative | ColumnGroups
 
 
 class ShiftError(SolverError):
@@ -53,8 +54,7 @@ class ShiftedSolver:
     @property
     def needs_refinement(self) -> bool:
         """Whether the latest direct solves found the model too stiff for plain products."""
-        methods = self._methods.values()
-        return any(isinstance(one, Direct) and one.needs_refinement for one in methods)
+        return any(method.needs_refinement for method in self._methods.values())
 
     def is_iterative(self, shift: complex) -> bool:
         return self.choices[self._is_real(shift)].iterative
@@ -113,7 +113,7 @@ class ShiftedSolver:
                     self._fall_back(is_real, shift, reason)
         iterations = (self.counts.iterations - before) / V.shape[1]
         method, too_many = self._method(is_real), iterations > self.choices[is_real].most_iterations
-        is_slow = too_many or (isinstance(method, Iterative) and method.was_slow)
+        is_slow = too_many or method.was_slow
         if is_slow and not self._strengthen(is_real) and too_many:
             log.info("Multigrid took %d iterations, so direct solves take over", iterations)
             self._turn_direct(is_real)
@@ -121,7 +121,8 @@ class ShiftedSolver:
 
     def _strengthen(self, is_real: bool) -> bool:
         """Turn to the dearer set-up of multigrid. Returns whether that was still untried."""
-        if not self.choices[is_real].iterative or self.choices[is_real].is_hard:
+        choice = self.choices[is_real]
+        if not choice.iterative or choice.is_hard or self.pencil.degree == 2:
             return False
         log.info("Multigrid is slow, so it gets a stronger set-up")
         self.release()
@@ -130,7 +131,7 @@ class ShiftedSolver:
 
     def _turn_direct(self, is_real: bool) -> None:
         self.release()
-        self.choices[is_real] = replace(self.choices[is_real], iterative=False)
+        self.choices[is_real] = replace(self.choices[is_real], iterative=False, copies=1)
 
     def _fall_back(self, is_real: bool, shift: complex, reason: Breakdown) -> None:
         """Turn to direct solves for good, or raise where that is no way out."""
@@ -200,15 +201,28 @@ class ShiftedSolver:
     def _new_method(self, is_real: bool) -> Method:
         pencil, model, choice = self.pencil, self.model, self.choices[is_real]
         definite = self._definite and (is_real or choice.iterative)
+        definite |= choice.iterative and pencil.degree == 2
         needed = model.factor_bytes(is_real)
         structure = Structure(
-            pencil.solves_symmetric, definite, model.three_dimensional, needed, choice.is_hard
+            pencil.solves_symmetric,
+            definite,
+            model.three_dimensional,
+            needed,
+            choice.is_hard,
+            pencil.degree == 2,
+            pencil.is_real,
         )
-        if choice.iterative:
-            return Iterative(pencil, structure, self.counts)
-        engine, layout = pencil.engine, pencil.layout
-        if choice.copies:
-            return Direct(pencil, Replicated(engine, layout, structure, choice.copies), self.counts)
-        if pencil.is_linearisation:
-            return Direct(pencil, BlockElimination(engine, layout, structure), self.counts)
-        return Direct(pencil, engine.factorization(layout, structure), self.counts)
+
+        def on(pencil: Polynomial, counts: Counts) -> Direct | Iterative:
+            engine, layout = pencil.engine, pencil.layout
+            if choice.iterative:
+                return Iterative(pencil, structure, counts)
+            if pencil.is_linearisation:
+                return Direct(
+                    pencil, BlockElimination(engine, layout, structure), counts, model.separator
+                )
+            return Direct(pencil, engine.factorization(layout, structure), counts, model.separator)
+
+        if choice.copies > 1:
+            return ColumnGroups(pencil, choice.copies, on, self.counts)
+        return on(pencil, self.counts)

@@ -100,66 +100,115 @@ class Choice:
     factors_that_fit: int  # into the memory of all ranks together
     reason: str
     most_iterations: float = math.inf  # in a solve, beyond which direct ones are faster after all
-    copies: int = 0  # ranks that each factor the whole matrix, if any do
+    copies: int = 1  # groups of ranks that each hold the whole matrix, and take some columns
     is_hard: bool = False  # as in `Structure`
 
     def __str__(self) -> str:
-        direct = f"direct with the columns on {self.copies} ranks" if self.copies else "direct"
-        return f"{'iterative' if self.iterative else direct}, {self.reason}"
+        groups = f" with the columns in {self.copies} groups of ranks" * (self.copies > 1)
+        return f"{'iterative' if self.iterative else 'direct'}{groups}, {self.reason}"
 
 
 def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> dict[bool, Choice]:
     """The choice for real matrices, under True, and for complex ones. Collective."""
-    ranks = pencil.layout.ranks
+    ranks, obstacles = pencil.layout.ranks, _obstacles(pencil)
     memory = tuning.SHARE_OF_MEMORY * ranks.size * _memory_per_rank(ranks)
-    elliptic = pencil.looks_elliptic
-    if method == "iterative" and (pencil.is_linearisation or pencil.degree == 2):
+    is_structure = pencil.is_linearisation or pencil.degree == 2
+    if method == "iterative" and is_structure and obstacles[True]:
         raise InputError(
-            "solver.method: second-order models are solved directly, since multigrid does not "
-            "suit their resonances. Choose 'auto' or 'direct'."
+            f"solver.method: this second-order model is solved directly, since {obstacles[True]}. "
+            "Choose 'auto' or 'direct'."
         )
 
     def choice(is_real: bool) -> Choice:
-        needed = model.factor_bytes(is_real)
-        fits = int(memory // needed)
-        if method != "auto":
-            return Choice(method == "iterative", fits, "as asked")
-        if model.size <= tuning.SMALL:
-            return Choice(False, fits, "since the model is small")
-        if not elliptic:
-            return Choice(False, fits, "since multigrid needs a matrix like diffusion's")
-        if not fits:
-            return Choice(True, fits, f"since factors would take about {needed / 1e9:.1f} GB")
-        copies = min(ranks.size, columns) if ranks.size > 1 and fits >= ranks.size else 0
-        shared, replicated = (
-            _direct_over_iterative(pencil, model, is_real, columns, count) for count in (0, copies)
-        )
-        copies, ratio = (copies, replicated) if replicated < shared and is_real else (0, shared)
-        reason = f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
-        return Choice(ratio > 1, fits, reason, tuning.USUAL_ITERATIONS * ratio, copies)
+        needed, obstacle = model.factor_bytes(is_real), obstacles[is_real]
+        fits, job = int(memory // needed), _Job(pencil, model, is_real, columns)
+        # Whoever asks for a direct solver may have options for the distributed one.
+        direct, factored = job.best(False, fits * (method != "direct"))
+        iterative, coarsened = job.best(True, int(memory // (tuning.COPY_BYTES * model.entries)))
+        ratio, most_iterations = direct / iterative, math.inf
+        if method != "auto" and not (is_structure and obstacle):
+            iterates, reason = method == "iterative", "as asked"
+        elif method == "direct":
+            iterates, reason = False, "as asked"
+        elif model.size <= tuning.SMALL or obstacle:
+            iterates, is_small = False, model.size <= tuning.SMALL
+            reason = f"since {'the model is small' if is_small else obstacle}"
+        elif not fits:
+            iterates, reason = True, f"since factors would take about {needed / 1e9:.1f} GB"
+        else:
+            iterates, reason = ratio > 1, f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
+            most_iterations = tuning.USUAL_ITERATIONS * ratio
+        return Choice(iterates, fits, reason, most_iterations, coarsened if iterates else factored)
 
     return {is_real: choice(is_real) for is_real in (True, False)}
 
 
-def _direct_over_iterative(
-    pencil: Polynomial, model: CostModel, is_real: bool, columns: int, copies: int
-) -> float:
-    """The ratio of their times on a typical job: ADI for real shifts, and the rows for complex."""
-    ranks, (direct_pace, multigrid_pace) = pencil.layout.ranks.size, pencil.engine.pace
-    shifts, calls, solves = tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SOLVES
-    if is_real:
-        shifts, calls, solves = tuning.ADI_SHIFTS, tuning.ADI_STEPS, tuning.ADI_SOLVES * columns
-    direct_time = model.direct(is_real).of(shifts, solves / (copies or 1))
-    if not copies:
-        direct_time /= ranks**tuning.DIRECT_SCALING
-    if (ranks > 1 and not copies) or not (is_real and pencil.is_symmetric):
-        direct_time += calls * tuning.MUMPS_CALL_TIME * model.size
-    if is_real:
-        shifts, solves = tuning.ITERATIVE_ADI_SHIFTS, tuning.ITERATIVE_ADI_SOLVES * columns
-    iterative_time = tuning.COARSENING_TIME * model.multigrid_entries
-    iterative_time += model.multigrid(is_real).of(shifts, solves)
-    iterative_time /= ranks**tuning.MULTIGRID_SCALING
-    return direct_time * direct_pace / (iterative_time * multigrid_pace)
+def _obstacles(pencil: Polynomial) -> dict[bool, str]:
+    """Why multigrid does not suit the real matrices, and the complex ones. Empty if it does."""
+    if not (pencil.is_linearisation or pencil.degree == 2):
+        reason = "" if pencil.looks_elliptic else "multigrid needs a matrix like diffusion's"
+        return {True: reason, False: reason}
+    lacks = {
+        "multigrid does not suit its first-order form": pencil.is_linearisation,
+        "multigrid needs K and M to be real, symmetric and definite": not pencil.looks_elastic,
+        "its multigrid needs a real build of PETSc": not pencil.engine.has_elastic_multigrid,
+    }
+    reason = next(filter(lacks.get, lacks), "")
+    return {True: reason, False: reason or "multigrid does not suit resonances"}
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A typical one: a surrogate for real shifts, and the exact rows for complex ones."""
+
+    pencil: Polynomial
+    model: CostModel
+    is_real: bool
+    columns: int
+
+    def best(self, iterative: bool, most_copies: int) -> tuple[float, int]:
+        """The least time, and the number of groups of ranks that gives it."""
+        pencil, predict = self.pencil, self._iterative if iterative else self._direct
+        width = pencil.engine.block_width if iterative else 1
+        # A row has one or two columns, and a first-order form keeps its rows in pairs.
+        is_wide = self.is_real and not pencil.is_linearisation and self.model.size > tuning.SMALL
+        most = -(-self.columns // width) if is_wide else 1
+        counts = range(1, max(1, min(most, most_copies, pencil.layout.ranks.size)) + 1)
+        return min((predict(copies), copies) for copies in counts)
+
+    def _speed_up(self, copies: int, power: float) -> float:
+        """Of one group's ranks. Those with few rows spend their time on messages."""
+        ranks = self.pencil.layout.ranks.size // copies
+        return min(ranks, 1 + self.model.size / tuning.ROWS_PER_RANK) ** power
+
+    def _direct(self, copies: int) -> float:
+        pencil, model, is_real = self.pencil, self.model, self.is_real
+        shifts, calls, solves = tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SHIFTS, tuning.COMPLEX_SOLVES
+        if pencil.degree == 2:
+            shifts, calls, solves = tuning.BAND_SHIFTS, 0, tuning.BAND_COLUMNS * self.columns
+        elif is_real:
+            shifts, calls = tuning.ADI_SHIFTS, tuning.ADI_STEPS
+            solves = tuning.ADI_SOLVES * self.columns
+        time = model.direct(is_real).of(shifts, solves / copies)
+        time /= self._speed_up(copies, tuning.DIRECT_SCALING)
+        if pencil.layout.ranks.size > copies or not (is_real and pencil.is_symmetric):
+            time += calls * tuning.MUMPS_CALL_TIME * model.size
+        return time * pencil.engine.pace[0]
+
+    def _iterative(self, copies: int) -> float:
+        engine, model = self.pencil.engine, self.model
+        blocks = -(-self.columns // (engine.block_width * copies))
+        if self.pencil.degree == 2:
+            blocks = -(-2 * self.columns // (engine.block_width * copies))  # real and imaginary
+            time = model.entries * (tuning.BOOTSTRAP_TIME + blocks * tuning.DAVIDSON_TIME)
+        else:
+            shifts, solves = tuning.COMPLEX_SHIFTS, float(tuning.COMPLEX_SOLVES)
+            if self.is_real:
+                shifts, solves = tuning.ITERATIVE_ADI_SHIFTS, tuning.ITERATIVE_ADI_SOLVES * blocks
+                solves *= min(self.columns, engine.block_width) ** tuning.BLOCK_SCALING
+            time = tuning.COARSENING_TIME * model.multigrid_entries
+            time += model.multigrid(self.is_real).of(shifts, solves)
+        return time * engine.pace[1] / self._speed_up(copies, tuning.MULTIGRID_SCALING)
 
 
 def _memory_per_rank(ranks: Ranks) -> float:

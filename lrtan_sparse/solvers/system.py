@@ -15,6 +15,7 @@ from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import spread_separator_size
 from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.parallel.separator import searched_separator_size
 from lrtan_sparse.solvers.backend import Engine
 from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.eigen import MassInverse, mass_inverse
@@ -160,7 +161,9 @@ def _in_one_type(pencil: Polynomial, D: Array, *blocks: Array) -> list[Array]:
 
 def _solver(local: LocalModel, pencil: Polynomial, method: str, inputs: int) -> ShiftedSolver:
     unknowns = Layout.of(pencil.layout.ranks, len(local.states))
-    separator = local.separator or spread_separator_size(local.stiffness, unknowns)
+    K, is_spread = local.stiffness, unknowns.ranks.size > 1
+    separator = local.separator or (searched_separator_size(K, unknowns) if is_spread else None)
+    separator = separator or spread_separator_size(K, unknowns)
     entries = int(unknowns.ranks.sum(max(M.nnz for M in local.square.values())))
     model = CostModel(unknowns.size, entries, separator, pencil.solves_symmetric)
     return ShiftedSolver(pencil, model, choose(method, pencil, model, inputs))

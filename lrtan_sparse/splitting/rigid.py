@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -42,10 +43,23 @@ def free_modes(system: PolynomialSystem) -> RigidModes | GaveUp:
 def _may_be_free(system: PolynomialSystem) -> bool:
     """Whether K is singular, as far as the digits of its entries can tell."""
     pencil, layout, solver = system.pencil, system.layout, system.solver
+    if solver.is_iterative(0j):
+        return _has_soft_mode(system)
     if (is_singular := solver.is_singular(0j)) or system.precision <= tuning.ROUNDING:
         return is_singular
     x = solver.precondition(0j, pencil.row_sums(pencil.only(2)) * layout.random(1), False, False)
     return bool(layout.peaks(x)[0] * system.precision > tuning.MINOR)
+
+
+def _has_soft_mode(system: PolynomialSystem) -> bool:
+    """Whether inverse iteration finds a mode below `nearest_to_zero`, with no solve with K."""
+    pencil, layout, sigma = system.pencil, system.layout, nearest_to_zero(system)
+    x = layout.random(1)
+    for _ in range(2):
+        x = system.solver.precondition(1j * sigma, pencil.term(0, x), False, True)
+        x /= layout.peaks(x)
+    mass, stiffness = (layout.inner(x, pencil.term(k, x)).item() for k in (0, 2))
+    return bool(stiffness < sigma**2 * mass)
 
 
 def _rigid_body_modes(system: PolynomialSystem) -> RigidModes | None:
@@ -56,7 +70,14 @@ def _rigid_body_modes(system: PolynomialSystem) -> RigidModes | None:
     pencil, layout, sigma = system.pencil, system.layout, nearest_to_zero(system)
 
     def inverse(X: Array) -> Array:
-        return -(sigma**2) * system.solver.precondition(1j * sigma, pencil.term(0, X), False, True)
+        solve = partial(system.solver.precondition, 1j * sigma, transposed=False, undamped=True)
+        if not system.solver.is_iterative(0j):
+            return -(sigma**2) * solve(pencil.term(0, X))
+        # That is σ²(K + σ²M)⁻¹M X, in a form that keeps a null vector however loose the solves are.
+        loads, Y = sigma**2 * pencil.term(0, X), X
+        for _ in range(tuning.REFINEMENTS):
+            Y = Y + solve(pencil.residual((sigma**2, 0.0, 1.0), loads, Y, False))
+        return Y
 
     def rounding(term: int, V: Array) -> Array:
         return system.precision * layout.inner(abs(V), pencil.absolute(pencil.only(term), V))

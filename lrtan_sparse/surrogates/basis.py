@@ -8,6 +8,7 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import definite_modes, symmetric_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import side_by_side
+from lrtan_sparse.parallel.threads import dense_on_root
 from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.system import PolynomialSystem
 
@@ -21,7 +22,7 @@ class Basis:
     def __init__(self, system: PolynomialSystem) -> None:
         self._system, self.is_stiff = system, False  # whether products need long doubles
         self._loads = [system.B, *(X.conj() for X in (system.Ct, *system.derivatives)[::-1])]
-        self._rows = np.empty((0, system.layout.count), system.B.dtype)  # Vᵀ
+        self._rows = np.empty((0, system.layout.count), system.B.dtype)  # Vᵀ, with room to grow
         self.terms = np.zeros((len(system.pencil.terms), 0, 0), system.B.dtype)
         self.loads = np.hstack([X[:0] for X in self._loads])
 
@@ -31,7 +32,7 @@ class Basis:
 
     @property
     def V(self) -> Array:
-        return self._rows.T
+        return self._rows[: self.columns].T
 
     def extend(self, X: Array, growth: float = 1.0) -> bool:
         """Add what is new in some columns, as `gram_schmidt` does. Returns whether any was.
@@ -53,16 +54,15 @@ class Basis:
         pencil, inner, before = self._system.pencil, self._system.layout.inner, self.columns
         if not X.shape[1]:
             return
-        try:  # in place, as the basis may fill most of the memory
-            self._rows.resize((before + X.shape[1], len(X)))
-            self._rows[before:] = X.T
-        except ValueError:  # something else still refers to it
-            self._rows = np.vstack([self._rows, X.T])
+        self._make_room(before + X.shape[1])
+        self._rows[before : before + X.shape[1]] = X.T
         self.terms = np.pad(self.terms, [(0, 0), *[(0, X.shape[1])] * 2])
         self.loads = np.vstack([self.loads, np.hstack([inner(X, Y) for Y in self._loads])])
+        images = side_by_side(*(self.times(k, X, adjoint=False) for k in range(len(self.terms))))
+        products = np.hsplit(inner(self.V, images), len(self.terms))  # in one pass over the basis
         for k, T in enumerate(self.terms):
-            image = adjoint_image = self.times(k, X, adjoint=False)
-            T[:, before:] = inner(self.V, image)
+            image = adjoint_image = np.hsplit(images, len(self.terms))[k]
+            T[:, before:] = products[k]
             if pencil.symmetric_terms[k] and pencil.is_real:
                 # Rounding must not make a definite structure gyroscopic.
                 T[before:, before:] = symmetric_part(T[before:, before:])
@@ -71,6 +71,18 @@ class Basis:
                 adjoint_image = self.times(k, X, adjoint=True)
                 T[before:, :before] = inner(adjoint_image, self.V[:, :before])
             self._note_images(image, adjoint_image)
+
+    def _make_room(self, columns: int) -> None:
+        """In place where that can be done, as the basis may fill most of the memory."""
+        if columns <= len(self._rows):
+            return
+        rows, self._rows = self._rows, self._rows[:0].copy()
+        try:
+            rows.resize((columns, rows.shape[1]))
+        except ValueError:  # something else still refers to it
+            rows, old = np.empty((2 * columns, rows.shape[1]), rows.dtype), rows
+            rows[: self.columns] = old[: self.columns]
+        self._rows = rows
 
     def _note_images(self, image: Array, adjoint_image: Array) -> None:
         """Called for each term in turn, with its products with the new columns."""
@@ -98,4 +110,4 @@ class Basis:
             B, Ct = np.hsplit(found[1].T @ self.loads[:count], [self._system.B.shape[1]])
             return StateSpace(np.diag(-found[0]), B, Ct.T, in_schur_form=True), found[1]
 
-        return self._system.ranks.on_root(modes)
+        return dense_on_root(self._system.ranks, count or self.columns, modes)

@@ -9,7 +9,7 @@ from tests.multigrid_cases import POINT, SHIFTS, foil
 from tests.recording import recorded_on
 
 by_rank = recorded_on(multigrid_cases, ("real", 1), ("real", 3))
-MODEL = foil()
+MODEL, SINGLE = foil(), np.finfo(np.float32).eps  # the cycle works in single precision
 
 
 @pytest.fixture
@@ -23,12 +23,12 @@ def found(by_rank):
 def test_a_cycle_is_symmetric_and_near_the_inverse(found, shift):
     """CG needs a definite cycle, and the bounds of the projection take it for the inverse."""
     cycle, K = found(shift), (shift * MODEL.E - MODEL.A).toarray()
-    assert abs(cycle - cycle.T).max() < 1e-12 * abs(cycle).max()
+    assert abs(cycle - cycle.T).max() < 100 * SINGLE * abs(cycle).max()
     factor = la.cholesky(K)
     values = la.eigvalsh(factor @ cycle @ factor.T)
     assert values[0] > 1 / 15
-    # A V-cycle on Galerkin levels never overshoots. An incomplete factorisation may.
-    assert values[-1] < (1 + 1e-9 if shift <= 1e3 else 2)
+    # A V-cycle on Galerkin levels never overshoots, but for its rounding.
+    assert values[-1] < 1 + SINGLE * np.linalg.cond(K)
 
 
 def test_a_complex_shift_uses_the_same_coarsening(found):

@@ -72,6 +72,6 @@ def test_bad_matrices_are_named(changes, message):
         Model.second_order(**{"M": np.eye(2), "K": np.eye(2), "B": [1, 0], "C": [0, 1]} | changes)
 
 
-def test_iterative_solves_are_refused_for_a_structure():
-    with pytest.raises(InputError, match="solved directly"):
-        reduce(chain(), 4, method="iterative")
+def test_iterative_solves_are_refused_for_the_first_order_form_of_a_structure():
+    with pytest.raises(InputError, match=r"solved directly, since .* first-order form"):
+        reduce(chain(), 4, method="iterative", gramian="adi")

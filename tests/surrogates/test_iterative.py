@@ -34,9 +34,8 @@ def test_loose_inner_solves_do_not_harm_the_model_or_its_error_figure(name, goal
 
 @pytest.mark.parametrize("refine", [False, True])
 def test_factors_for_adi_and_multigrid_for_the_rest(refine, engine, monkeypatch):
-    monkeypatch.setattr(
-        strategy, "_direct_over_iterative", lambda pencil, model, is_real, *_: 0.5 if is_real else 9
-    )
+    monkeypatch.setattr(strategy._Job, "_iterative", lambda job, copies: 1.0)
+    monkeypatch.setattr(strategy._Job, "_direct", lambda job, copies: 0.5 if job.is_real else 9)
     model = MODELS["convection"]
     rom = reduce(model, tolerance=1e-3, gramian="adi", refine=refine, engine=engine)
     assert rom.counts.factorizations > 0

@@ -17,7 +17,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import log, warn
-from lrtan_sparse.solvers.backend import Breakdown, Engine, Operator, Structure
+from lrtan_sparse.solvers.backend import Breakdown, Engine, Iteration, Operator, Structure
 from lrtan_sparse.solvers.eigen import arnoldi, basis_size
 from lrtan_sparse.solvers.pencil import Pencil, ShiftedMatrix
 from lrtan_sparse.solvers.petsc import multigrid
@@ -42,12 +42,13 @@ if PETSc.RealType(0).itemsize != 8:
 
 
 class PetscEngine(Engine):
-    name = "petsc"
+    name, has_elastic_multigrid = "petsc", not COMPLEX_BUILD
 
     def __init__(self, preconditioner: str, options: Mapping[str, object], ranks: Ranks) -> None:
         self._ranks = ranks
         self._preconditioner, self._options = multigrid.available(preconditioner), options
         # Complex scalars double the work on real matrices, for both kinds of solver alike.
+        self.block_width = tuning.BLOCK_WIDTH if self._preconditioner == "hypre" else 1
         self.pace = (1.0, tuning.SLOWDOWN[self._preconditioner])
 
     @contextmanager
@@ -71,7 +72,15 @@ class PetscEngine(Engine):
     def factorization(self, layout: Layout, structure: Structure) -> PetscFactorization:
         return PetscFactorization(layout, structure)
 
-    def iteration(self, layout: Layout, structure: Structure) -> PetscKrylov:
+    def iteration(self, layout: Layout, structure: Structure) -> Iteration:
+        # The user's options for a preconditioner need an assembled matrix, and a PC of PETSc's.
+        of_a_pc = prefixes.MULTIGRID, prefixes.SMOOTHER, f"{prefixes.ITERATIVE}pc_"
+        has_options = any(name.startswith(of_a_pc) for name in layout.ranks.on_root(option_names))
+        is_usual = self._preconditioner == "hypre" and structure.is_real and not structure.is_hard
+        if structure.is_elastic or (is_usual and not has_options):
+            from lrtan_sparse.solvers.petsc.block_krylov import BlockKrylov  # slow to import
+
+            return BlockKrylov(layout, structure)
         return PetscKrylov(layout, structure, self._preconditioner)
 
     def dominant(
@@ -130,7 +139,7 @@ def _try_options(engine: Engine, ranks: Ranks) -> None:
             closing(Pencil(engine, layout, -K, abs(K))) as pencil,
             closing(engine.iteration(layout, structure)) as iteration,
         ):
-            iteration.prepare(ShiftedMatrix(pencil, 0.0, False))
+            iteration.prepare(ShiftedMatrix(pencil, pencil.weights(0j), False))
 
     for prefix, word, kind, set_up in (
         (prefixes.DIRECT, "", PETSc.KSP, factor),

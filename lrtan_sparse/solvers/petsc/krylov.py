@@ -27,6 +27,37 @@ _REASONS = {
 }
 
 
+def new_ksp(
+    layout: Layout, structure: Structure, operator: Any, context: Any, is_real: bool
+) -> Any:
+    """With our defaults below the user's options. `context` applies the preconditioner."""
+    ksp = created(PETSc.KSP, ITERATIVE, layout)
+    ksp.setOperators(operator)
+    # The flexible kind of GMRES needs no cycle at its end, which counts when there are few.
+    ksp.setType("cg" if is_real and structure.symmetric and structure.definite else "fgmres")
+    if not (is_real or COMPLEX_BUILD) and structure.symmetric and not structure.is_hard:
+        ksp.setGMRESRestart(tuning.PRESB_RESTART)
+    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    ksp.setTolerances(atol=tuning.TINY, divtol=tuning.DIVERGED, max_it=tuning.MOST_ITERATIONS)
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(context)
+    ksp.setFromOptions()
+    return ksp
+
+
+def checked_solve(ksp: Any, b: Any, x: Any) -> None:
+    """Solve, and raise Breakdown on divergence, which a KSP does not do by itself."""
+    try:
+        ksp.solve(b, x)
+    except PETSc.Error as error:
+        raise Breakdown(reason_of(error)) from None
+    if (reason := ksp.getConvergedReason()) < 0:
+        raise Breakdown(
+            f"{ksp.getType()} stopped after {ksp.getIterationNumber()} iterations, "
+            f"with the reason {reason} ({_REASONS.get(reason, 'unknown')})"
+        )
+
+
 class _Presb:
     """K = P + jQ on a real build, on vectors that hold the real and then the imaginary part.
 
@@ -77,7 +108,9 @@ class _Cycle:
 
 
 class PetscKrylov:
-    """PETSc's CG or flexible GMRES, preconditioned by multigrid."""
+    """PETSc's CG or flexible GMRES, preconditioned by a PC of multigrid."""
+
+    width = 1
 
     def __init__(self, layout: Layout, structure: Structure, preconditioner: str) -> None:
         self._layout, self._structure = layout, structure
@@ -112,23 +145,14 @@ class PetscKrylov:
         return is_built
 
     def _create(self, is_real: bool) -> None:
-        """Make the KSP, with our defaults below the user's options."""
         layout, structure, self._is_real = self._layout, self._structure, is_real
         if not (is_real or COMPLEX_BUILD):
             sizes = (2 * layout.count, 2 * layout.size)
             mat = PETSc.Mat().createPython((sizes, sizes), self._presb, communicator(layout))
             self._shell = [mat.setUp(), *mat.createVecs()]
-        self._ksp = ksp = created(PETSc.KSP, ITERATIVE, layout)
-        ksp.setOperators(self._shell[0] if self._shell else self._operator.mat)
-        # The flexible kind of GMRES needs no cycle at its end, which counts when there are few.
-        ksp.setType("cg" if is_real and structure.symmetric and structure.definite else "fgmres")
-        if self._shell and structure.symmetric and not structure.is_hard:
-            ksp.setGMRESRestart(tuning.PRESB_RESTART)
-        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setTolerances(atol=tuning.TINY, divtol=tuning.DIVERGED, max_it=tuning.MOST_ITERATIONS)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(self._presb if self._shell else self._cycle)
-        ksp.setFromOptions()
+        operator = self._shell[0] if self._shell else self._operator.mat
+        context = self._presb if self._shell else self._cycle
+        self._ksp = ksp = new_ksp(layout, structure, operator, context, is_real)
         self._usual_norm = ksp.getNormType()
 
     def cycle(self, X: Array) -> Array:
@@ -150,17 +174,10 @@ class PetscKrylov:
         return real + sign * 1j * imag
 
     def _checked_solve(self, b: Any, x: Any) -> None:
-        """Solve, and raise Breakdown on divergence, which a KSP does not do by itself."""
         try:
-            self._ksp.solve(b, x)
-        except PETSc.Error as error:
-            raise Breakdown(reason_of(error)) from None
-        self.iterations += (count := self._ksp.getIterationNumber())
-        if (reason := self._ksp.getConvergedReason()) < 0:
-            raise Breakdown(
-                f"{self._ksp.getType()} stopped after {count} iterations, "
-                f"with the reason {reason} ({_REASONS.get(reason, 'unknown')})"
-            )
+            checked_solve(self._ksp, b, x)
+        finally:
+            self.iterations += self._ksp.getIterationNumber()
 
     def give_up_smoother(self) -> bool:
         return self._multigrid.give_up_smoother()

@@ -7,6 +7,7 @@ stores them. Its transpose is the form of Kᵀ, so it is symmetric whenever K is
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,9 @@ class PetscMatrix:
         self._sizes = (width * layout.count, width * layout.size)
         self._comm = communicator(layout)
         csr, self._is_own = self._csr(rows), np.zeros(0, bool)
+        self._layout, self._foreign_columns = layout, csr[1][:0]
+        self._is_plain = self._is_real and not (COMPLEX_BUILD or varies)
+        self._is_large = layout.ranks.sum(rows.nnz) >= tuning.PANELS_FROM
         if layout.ranks.size == 1:
             self._blocks = [(*csr[:2], csr[2].copy() if varies else csr[2])]
         else:
@@ -91,6 +95,7 @@ class PetscMatrix:
             is_own = (first <= csr[1]) & (csr[1] < first + self._sizes[0])
             self._blocks = _split(*csr, is_own, first)
             self._is_own = is_own if varies else self._is_own
+            self._foreign_columns = self._blocks[1][1].copy()  # PETSc renumbers its own
         self.mat = PETSc.Mat().createAIJWithArrays(
             (self._sizes, self._sizes),
             tuple(self._blocks) if len(self._blocks) > 1 else self._blocks[0],
@@ -106,14 +111,6 @@ class PetscMatrix:
         if foreign:
             foreign[0][:] = values[~self._is_own]
         self.mat.assemble()
-
-    def foreign_sums(self) -> Array:
-        """For each stored row, the sum of the moduli of its entries in other ranks' columns."""
-        if len(self._blocks) == 1:
-            return np.zeros(self._sizes[0])
-        starts, _, values = self._blocks[1]
-        rows = np.repeat(np.arange(self._sizes[0]), np.diff(starts))
-        return np.bincount(rows, abs(values), self._sizes[0])
 
     def _csr(self, rows: Any) -> Rows:
         """The rows in PETSc's own types, at twice the size if the matrix is `doubled`."""
@@ -131,9 +128,27 @@ class PetscMatrix:
             np.ascontiguousarray(rows.data, PETSc.ScalarType),
         )
 
+    @cached_property
+    def _panels(self) -> Any:
+        """The same arrays, for the compiled kernels."""
+        from lrtan_sparse.solvers.panels.matrix import PanelMatrix  # slow to import
+
+        layout, (own, *others) = self._layout, self._blocks
+        starts, _, values = others[0] if others else (0 * own[0], None, own[2][:0])
+        foreign = sp.csr_array((values, self._foreign_columns, starts), (layout.count, layout.size))
+        return PanelMatrix(sp.csr_array(own[::-1], (layout.count,) * 2), foreign, layout)
+
+    def into(self, X: Array, Y: Array, weight: float, adds: bool, transposed: bool) -> None:
+        if self._is_plain and not transposed:
+            self._panels.into(X, Y, weight, adds)
+        else:
+            Y[:] = weight * self.times(X, transposed) + (Y if adds else 0)
+
     def times(self, X: Array, transposed: bool = False) -> Array:
         product = self.by_columns(self.mat.multTranspose if transposed else self.mat.mult)
-        if X.shape[1] >= tuning.BLOCK_PRODUCT_FROM and not transposed:
+        if self._is_plain and self._is_large and X.shape[1] > 1 and not transposed:
+            product = self._panels.times
+        elif X.shape[1] >= tuning.BLOCK_PRODUCT_FROM and not transposed:
             product = self.at_once(self.mat.matMult)
         if self.doubled:
             return paired(product(interleaved(X.conj())))
@@ -192,6 +207,7 @@ class PetscMatrix:
         for item in (self._x, self._y, self.mat):
             item.destroy()
         self._blocks = []
+        vars(self).pop("_panels", None)
 
 
 def refilled(matrix: PetscMatrix | None, layout: Layout, rows: Any) -> PetscMatrix:

@@ -8,11 +8,11 @@ from petsc4py import PETSc
 from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.parallel.blocks import Layout
+from lrtan_sparse.progress import doing
 from lrtan_sparse.solvers.backend import Structure
 from lrtan_sparse.solvers.pencil import ShiftedMatrix
-from lrtan_sparse.solvers.petsc.levels import AffineLevels
 from lrtan_sparse.solvers.petsc.matrix import COMPLEX_BUILD, created, refilled
-from lrtan_sparse.solvers.petsc.options import MULTIGRID, SMOOTHER, option_names, options_set
+from lrtan_sparse.solvers.petsc.options import MULTIGRID, SMOOTHER, options_set
 from lrtan_sparse.solvers.scipy_engine import pyamg_cycle
 
 
@@ -42,38 +42,25 @@ class Multigrid:
         defaults = tuning.MULTIGRID.get(name, {}) | stronger
         self._defaults = {MULTIGRID + key: value for key, value in defaults.items()}
         self._defaults[f"{SMOOTHER}sub_pc_type"] = "icc" if structure.symmetric else "ilu"
-        # The user's options are for a PC, and hard matrices need a coarsening for their own shift.
-        has_options = any(one.startswith(MULTIGRID) for one in layout.ranks.on_root(option_names))
-        self._is_affine = name == "hypre" and not (structure.is_hard or has_options)
         self.matrix: Any = None
         self.current: ShiftedMatrix | None = None  # whose real rows that holds
-        self._levels: Any = None
-        self._pc: Any = None  # if there is one, it stands in for those levels
-        self._set_up_for: ShiftedMatrix | None = None  # that PC
+        self._pc: Any = None
+        self._set_up_for: ShiftedMatrix | None = None
         self._rough_up_to = -1.0  # the highest rate at which the smoother did not do
 
     def follow(self, K: ShiftedMatrix) -> bool:
         """Get ready for K. Returns whether a hierarchy was built."""
-        is_served = K.is_served_by(self._set_up_for)
-        if is_served and not self._is_affine:  # its smoothers may work on the matrix itself
+        if K.is_served_by(self._set_up_for):  # its smoothers may work on the matrix itself
             return False
-        rows, self.current = K.real_rows(), K
-        self.matrix = refilled(self.matrix, self._layout, rows)
-        if is_served:
-            return False
-        self._set_up_for = K
+        rows, self._set_up_for = K.real_rows(), K
+        self.matrix, self.current = refilled(self.matrix, self._layout, rows), K
         with options_set(self._defaults):
-            if self._smoother_suffices(K):
-                return False
-            if not self._is_affine:
+            if is_built := not self._smoother_suffices(K):
                 self._build(rows)
-                return True
-        self._drop_pc()
-        self._levels = self._levels or AffineLevels(self._layout, self.matrix)
-        return self._levels.follow(K, rows)
+        return is_built
 
     def apply(self, b: Any, x: Any) -> None:
-        (self._pc or self._levels).apply(b, x)
+        self._pc.apply(b, x)
 
     def give_up_smoother(self) -> bool:
         """If the smoother serves alone, stop that up to its rate. Returns whether it did."""
@@ -85,6 +72,7 @@ class Multigrid:
 
     def _build(self, rows: Any) -> None:
         """Set up a hierarchy for this one matrix."""
+        doing("setting up multigrid")
         layout, is_hard = self._layout, self._structure.is_hard
         if self._take(MULTIGRID, "python" if self._name == "pyamg" else self._name) == "python":
             own = rows[:, layout.first : layout.first + layout.count]
@@ -122,13 +110,9 @@ class Multigrid:
             self._pc.setOperators(self.matrix.mat, self.matrix.mat)
         return str(self._pc.getType())
 
-    def _drop_pc(self) -> None:
+    def close(self) -> None:
         if self._pc is not None:
             self._pc.destroy()
+        if self.matrix is not None:
+            self.matrix.close()
         self._pc = self._set_up_for = None
-
-    def close(self) -> None:
-        self._drop_pc()
-        for part in self._levels, self.matrix:
-            if part is not None:
-                part.close()

@@ -192,13 +192,11 @@ class ShiftLadder:
         return self._system.ranks.on_root(lambda: np.linalg.solve(matrix, loads))
 
     def residuals(self, s: complex, x: Array, real: Array, imag: Array | None = None) -> Array:
-        """Loads minus (sE − A) V x. For s = jω, the real parts and then the imaginary ones."""
+        """Loads minus (sE − A) V x at s = jω: the real parts, and any imaginary ones."""
         pencil, count, omega = self._system.pencil, x.shape[1], s.imag
         X = combine(self.basis.V, np.hstack([x.real, x.imag] if omega else [x.real]))
         R = pencil.A(X)
         R[:, :count] += real
-        if s.real:
-            R -= s.real * pencil.E(X)
         if omega:
             X = pencil.E(X)
             X *= omega

@@ -3,7 +3,7 @@
 Its error is the product of two residuals, so it needs half of ADI's steps and digits.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -92,17 +92,22 @@ class DiffusionProjection(Surrogate):
         )
         return self._model
 
-    def _residuals(self, s: complex, mix: Array) -> tuple[Array, Array]:
-        """The projection's solutions for some combinations of the loads, and their residuals."""
+    def _solutions(self, s: complex, mix: Array) -> Array:
+        """The projection's, for some combinations of the loads."""
         ladder, modes, modal = self._ladder, self._modes, self._model.modal
         small = self._ports.projected(ladder.basis) @ mix
-        if s and modal:  # by the modes, which saves a dense factorisation
-            x = _joined(modes.T @ _apart(small[: len(modes)])) / (s - modal.poles)[:, None]
-            x = np.pad(_joined(modes @ _apart(x)), [(0, len(small) - len(modes)), (0, 0)])
-        else:
-            x = ladder.solutions(s, small)
+        if not (s and modal):
+            return ladder.solutions(s, small)
+        # By the modes, which saves a dense factorisation.
+        x = _joined(modes.T @ _apart(small[: len(modes)])) / (s - modal.poles)[:, None]
+        return _joined(modes @ _apart(x))
+
+    def _residuals(self, s: complex, mix: Array) -> tuple[Array, Array]:
+        """Those solutions, and their residuals."""
+        x = self._solutions(s, mix)
+        x = np.pad(x, [(0, self._ladder.basis.columns - len(x)), (0, 0)])
         parts = (combine(self._ports.loads, part.copy()) for part in (mix.real, mix.imag))
-        return x, ladder.residuals(s, x, *parts)
+        return x, self._ladder.residuals(s, x, *parts)
 
     def _key(self, name: str, point: complex, *more: Array) -> str:
         """A run that has gone on from a checkpoint finds the same points but for rounding."""
@@ -113,23 +118,45 @@ class DiffusionProjection(Surrogate):
 
         A projection interpolates the large model wherever its basis holds the row.
         """
-        system, basis = self._system, self._ladder.basis
-        outputs = self._ports.mix[:, system.D.shape[1] :]
+        checkpoint, basis = self._system.checkpoint, self._ladder.basis
+        batch: dict[str, Point] = {}
         for point in sorted(merged(points), key=lambda point: abs(point.value)):
             U = point.directions / np.linalg.norm(point.directions)
             key = self._key("row", point.value, (U @ U.conj().T).round(6) + 0.0)
-            if not point.value or system.checkpoint.known(key) is not None:
-                continue  # the ladder has solved at 0
-            log.debug("Exact solves: at %.3g rad/s", point.frequency)
-            R = self._residuals(point.value, outputs @ point.directions.conj())[1]
-            R = _joined(R) if point.value.imag else R
-            Y = system.solver.solve(point.value, R, True, tuning.CORRECTION)
-            Y = side_by_side(Y.real, Y.imag) if point.value.imag else Y.real
-            basis.extend(Y, growth=tuning.CANCELLATION)
-            system.checkpoint.note(key, np.array(basis.columns))
+            if point.value and checkpoint.known(key) is None:  # the ladder has solved at 0
+                batch[key] = point
+            if sum(one.rank for one in batch.values()) >= tuning.ROWS_AT_ONCE * len(self._ports):
+                self._add_rows(batch)
+                batch = {}
+        self._add_rows(batch)
         log.debug("Exact solves: projecting on %d columns", basis.columns)
         found = basis.diffusion_modes()
         return found and ExactRows(found[0])
+
+    def _add_rows(self, points: Mapping[str, Point]) -> None:
+        """Several at a time, since each pass over the basis costs as much as a solve."""
+        if not points:
+            return
+        system, basis, pencil = self._system, self._ladder.basis, self._system.pencil
+        outputs = self._ports.mix[:, system.D.shape[1] :]
+        mixes = [outputs @ point.directions.conj() for point in points.values()]
+        x = np.hstack(
+            [self._solutions(p.value, mix) for p, mix in zip(points.values(), mixes, strict=True)]
+        )
+        shifts = np.concatenate([[point.value] * point.rank for point in points.values()])
+        mix, is_real = np.hstack(mixes), not shifts.imag.any()
+        X = _times_real(basis.V[:, : len(x)], x, is_real)
+        R: Array = _times_real(self._ports.loads, mix, is_real) + pencil.A(X)
+        R -= pencil.E(X) * (shifts.real if is_real else shifts)
+        solutions, ends = [], np.cumsum([point.rank for point in points.values()])
+        for point, part in zip(points.values(), np.hsplit(R, ends[:-1]), strict=True):
+            log.debug("Exact solves: at %.3g rad/s", point.frequency)
+            part = part if point.value.imag else part.real
+            Y = system.solver.solve(point.value, part, True, tuning.CORRECTION)
+            solutions += [Y.real, Y.imag] if point.value.imag else [Y.real]
+        basis.extend(side_by_side(*solutions), growth=tuning.CANCELLATION)
+        for key in points:
+            system.checkpoint.note(key, np.array(basis.columns))
 
     def check(self, frequencies: Sequence[float], error: float) -> Checks:
         system = self._system
@@ -169,6 +196,11 @@ def projection_pays(system: System, tolerance: float | None) -> bool:
     if solver.is_iterative(1 + 0j):  # the last digits are dear, since loose columns lack them
         return ports <= max(system.D.shape) or (tolerance or 0) >= tuning.TWO_SIDED_DOWN_TO
     return solver.model.projection(ports) < solver.model.adi(thin)
+
+
+def _times_real(V: Array, x: Array, is_real: bool) -> Array:
+    """V x for a real V, which is not copied. With `is_real`, the real part alone."""
+    return combine(V, x.real.copy()) if is_real else _joined(combine(V, _apart(x)))
 
 
 def _apart(X: Array) -> Array:

@@ -41,6 +41,7 @@ class KrylovSpace:
         self.shifts: list[Shift] = []
         self.is_blind = False  # whether no output saw anything of the first solution
         self._width = min(sum(system.D.shape), tuning.WIDEST_BLOCK)
+        self._width = max(self._width, tuning.BLOCK_WIDTH * self._is_davidson)
         self._sides = False, True  # whether the residuals that it grows by are the left ones
 
     def keep_to(self, left: bool) -> None:
@@ -119,7 +120,11 @@ class KrylovSpace:
         is_tried = any(
             abs(abs(s.value) - abs(omega)) <= tuning.NEARBY * abs(omega) for s in self.shifts
         )
-        if self._system.ratio:  # only the undamped matrix is known
+        if self._is_davidson:  # the basis holds the modes below, so K itself serves a resonance
+            value, undamped = (
+                (1j * self._nearest_to_zero, True) if resonant else (abs(omega) + 0j, False)
+            )
+        elif self._system.ratio:  # only the undamped matrix is known
             value, undamped = (
                 1j * abs(omega) * tuning.OFF_ROUND ** (1 + is_tried / np.pi),
                 omega != 0,
@@ -129,10 +134,15 @@ class KrylovSpace:
         else:
             value = abs(omega) * tuning.OFF_ROUND * (1j if resonant else 1 + 0j)
             undamped = resonant and omega != 0
-        log.debug("Projection: factoring for %.3g rad/s", omega)
+        log.debug("Projection: a new shift for %.3g rad/s", omega)
         self.shifts.append(Shift(value, undamped, self.basis.columns))
         if len({*map(self._is_real, self.shifts[-2:])}) > 1:
             self._system.solver.release()  # or both kinds of factors would stay in memory
+
+    @property
+    def _is_davidson(self) -> bool:
+        """Whether this is a structure without factors, whose steps take loose solves with K."""
+        return self._system.pencil.degree == 2 and self._system.solver.is_iterative(0j)
 
     @property
     def _nearest_to_zero(self) -> float:
@@ -227,7 +237,7 @@ class KrylovSpace:
                 has_stalled = is_stuck or sizes[worst] > mark / tuning.WINDOW_PROGRESS
                 mark, marked_at, is_stuck = sizes[worst], self.basis.columns, False
                 if has_stalled:
-                    moved_at = self.basis.columns if system.ratio else -1
+                    moved_at = self.basis.columns if system.ratio or self._is_davidson else -1
                     self.move_to(worst, poles)
                     continue
             is_stuck = not self._step_for(list(solutions.values()), left_only)
