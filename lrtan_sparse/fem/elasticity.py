@@ -6,13 +6,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from lrtan_sparse.fem.forms import Coefficient, Term, mass
 from lrtan_sparse.fem.places import Place, Vector
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import warn
-from lrtan_sparse.schema import Number, Positive, Section
+from lrtan_sparse.schema import Name, Number, Positive, Section
 
 if TYPE_CHECKING:
     from lrtan_sparse.fem.elements import Basis
@@ -33,44 +33,96 @@ class Material(Section):
 
 class Boundary(Section):
     fixed: StrictBool = False
+    sliding: StrictBool = False
 
     refused: ClassVar[Mapping[str, str]] = _NO_LOAD
 
     @model_validator(mode="after")
-    def _is_fixed(self) -> Self:
-        if not self.fixed:
-            raise ValueError("give 'fixed: true'. To leave a boundary free, leave it out")
+    def _is_a_support(self) -> Self:
+        if self.fixed == self.sliding:
+            raise ValueError(
+                "give 'fixed: true' or else 'sliding: true'. To leave a boundary free, leave it out"
+            )
         return self
 
 
-class Force(Place):
-    direction: Vector
+def _not_zero(direction: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(direction):
+        raise ValueError("give a vector that is not zero, such as [0, 0, 1]")
+    return direction
 
-    refused: ClassVar[Mapping[str, str]] = _NO_LOAD | {
-        "quantity": "An input is always a force; only outputs have a quantity"
-    }
 
-    @field_validator("direction")
-    @classmethod
-    def _not_zero(cls, direction: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(direction):
-            raise ValueError("give a vector that is not zero, such as [0, 0, 1]")
-        return direction
+Direction = Annotated[Vector, AfterValidator(_not_zero)]
+
+
+def unit(direction: tuple[float, ...]) -> tuple[float, ...]:
+    scaled = [x / max(map(abs, direction)) for x in direction]  # against overflow
+    return tuple(x / math.hypot(*scaled) for x in scaled)
+
+
+class Directed(Place):
+    direction: Direction
 
     @property
     def components(self) -> tuple[float, ...]:
-        scaled = [x / max(map(abs, self.direction)) for x in self.direction]  # against overflow
-        return tuple(x / math.hypot(*scaled) for x in scaled)
+        return unit(self.direction)
 
 
-class Motion(Force):
-    quantity: Literal["position", "velocity", "acceleration"] = "position"
+class Force(Directed):
+    quantity: Literal["force", "moment", "gravity", "base_acceleration"] = "force"
+
+    refused: ClassVar[Mapping[str, str]] = _NO_LOAD
+
+    def _why_no_place(self) -> str:
+        is_global = self.quantity in ("gravity", "base_acceleration")
+        return f"{self.quantity} acts on the whole model" * is_global
+
+
+class Motion(Directed):
+    quantity: Literal[
+        "position", "velocity", "acceleration", "rotation", "stress", "reaction", "reaction_moment"
+    ] = "position"
+    normal: Direction | None = None
+    spring: Name | None = None
 
     refused: ClassVar[Mapping[str, str]] = {}
 
+    def _why_no_place(self) -> str:
+        return "the spring has its own place" * (self.spring is not None)
+
+    @model_validator(mode="after")
+    def _keys_of_the_quantity(self) -> Self:
+        for key, quantity in ("normal", "stress"), ("spring", "reaction"):
+            if getattr(self, key) is not None and self.quantity != quantity:
+                raise ValueError(f"'{key}' goes with 'quantity: {quantity}'")
+        return self
+
     @property
     def derivative(self) -> int:
-        return ("position", "velocity", "acceleration").index(self.quantity)
+        return {"velocity": 1, "acceleration": 2}.get(self.quantity, 0)
+
+
+class Spring(Place):
+    """A spring and a damper side by side, from a place to the ground or to another place."""
+
+    stiffness: Coefficient | None = None  # N/m
+    damping: Coefficient | None = None  # N s/m
+    direction: Direction | None = None  # or else all directions
+    to: Place | None = None
+
+    refused: ClassVar[Mapping[str, str]] = {}
+
+    @model_validator(mode="after")
+    def _acts(self) -> Self:
+        if self.stiffness is None and self.damping is None:
+            raise ValueError("give 'stiffness' in N/m, 'damping' in N s/m, or both")
+        return self
+
+
+class Mass(Place):
+    mass: Positive  # kg
+
+    refused: ClassVar[Mapping[str, str]] = {}
 
 
 def discretise(

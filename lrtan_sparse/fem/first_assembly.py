@@ -39,6 +39,10 @@ def first_rows(settings: MeshSettings, own: Array) -> dict[str, Any] | None:
     conductivities = [dict(material).get("conductivity") for material in materials.values()]
     is_isotropic = not any(isinstance(value, tuple) for value in conductivities)
     is_known = settings.physics in _SQUARES and all(shape.is_simplex for shape, _ in mesh.cells)
+    ports = (*settings.inputs.values(), *settings.outputs.values())
+    quantities = {dict(one).get("quantity", "force") for one in ports}
+    is_known &= quantities <= {"force", "position", "velocity", "acceleration"}
+    is_known &= not (settings.springs or settings.masses or unknowns.sliding)
     if settings.parameters or not (is_known and is_isotropic):
         return None
     cells, facets = (

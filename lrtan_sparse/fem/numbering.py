@@ -18,7 +18,7 @@ def numbering_of(settings: MeshSettings) -> Numbering:
     boundaries, shares = {}, {}
     for name, facets in space.mesh.boundaries.items():
         if len(facets):
-            own = np.unique(np.concatenate([rows.ravel() for _, rows in space.facets[facets]]))
+            own = space.nodes_on(name)
             own = own[np.argsort(numbers[own])]
             boundaries[name], shares[name] = (
                 numbers[own],

@@ -34,10 +34,16 @@ class Place(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         given = [key for key in Place.model_fields if getattr(self, key) is not None]
-        if len(given) != 1:
+        if given and (reason := self._why_no_place()):
+            raise ValueError(f"{reason}, so leave '{given[0]}' out")
+        if len(given) != 1 and not self._why_no_place():
             found = " and ".join(given) or "none"
             raise ValueError(f"give exactly one of region, boundary and point, but found {found}")
         return self
+
+    def _why_no_place(self) -> str:
+        """Empty where it takes one."""
+        return ""
 
     @property
     def components(self) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """The `model` section of a config that names a mesh. Imports neither scikit-fem nor meshio."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
     Field,
@@ -66,6 +66,8 @@ class MeshSettings(Section):
     materials: dict[str, SerializeAsAny[Section]]
     boundaries: dict[str, SerializeAsAny[Section]] = {}  # noqa: RUF012 (pydantic copies defaults)
     damping: DampingSettings | None = None
+    springs: dict[Name, elasticity.Spring] = {}  # noqa: RUF012
+    masses: dict[Name, elasticity.Mass] = {}  # noqa: RUF012
     inputs: dict[str, SerializeAsAny[Place]]
     outputs: dict[str, SerializeAsAny[Place]]
     parameters: dict[ParameterName, Range] = {}  # noqa: RUF012
@@ -73,9 +75,9 @@ class MeshSettings(Section):
     @model_validator(mode="after")
     def _parameters_fit(self) -> Self:
         unused = dict(self.parameters)
-        for section in "materials", "boundaries":
+        for section in "materials", "boundaries", "springs":
             for name, entry in getattr(self, section).items():
-                for key, value in entry:
+                for key, value in (x for x in entry if x[0] not in Place.model_fields):
                     for one in value if isinstance(value, tuple) else (value,):
                         if isinstance(one, str):
                             self._check_use(f"{section}.{name}.{key}", one)
@@ -86,6 +88,25 @@ class MeshSettings(Section):
                 "a convection coefficient, a conductivity or a Young's modulus"
             )
         return self
+
+    @model_validator(mode="after")
+    def _dampers_fit(self) -> Self:
+        law = self.damping or DampingSettings()
+        for name in (name for name, spring in self.springs.items() if spring.damping):
+            if law.ratio or law.loss_factor:
+                raise ValueError(
+                    f"springs.{name}.damping does not go with a damping that is the same for every "
+                    "mode. Give Rayleigh's coefficients, as in damping: {mass: 1, stiffness: 1e-6}"
+                )
+            if self.parameters and law.given:
+                raise ValueError(
+                    f"with parameters, give either springs.{name}.damping or Rayleigh's damping"
+                )
+        return self
+
+    def supports(self, kind: Literal["fixed", "sliding"]) -> list[str]:
+        """The names of the boundaries that are held so."""
+        return [name for name, one in self.boundaries.items() if dict(one).get(kind)]
 
     def _check_use(self, key: str, name: str) -> None:
         if name not in self.parameters:
@@ -114,15 +135,13 @@ class MeshSettings(Section):
             )
         return refine
 
-    @field_validator("damping")
+    @field_validator("damping", "springs", "masses")
     @classmethod
-    def _only_structures(
-        cls, damping: DampingSettings | None, info: ValidationInfo
-    ) -> DampingSettings | None:
+    def _only_structures(cls, given: Any, info: ValidationInfo) -> Any:
         physics = info.data.get("physics")
-        if damping is not None and physics and not PHYSICS[physics].is_structure:
+        if given and physics and not PHYSICS[physics].is_structure:
             raise ValueError(f"physics '{physics}' is of first order and has none. Leave it out")
-        return damping
+        return given
 
     @field_validator(*ENTRIES, mode="before")
     @classmethod

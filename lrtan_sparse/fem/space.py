@@ -4,6 +4,7 @@ import numpy as np
 
 from lrtan_sparse.fem.elements import Basis, shape_functions
 from lrtan_sparse.fem.mesh import Mesh
+from lrtan_sparse.fem.places import Place
 from lrtan_sparse.fem.refine import with_middles
 from lrtan_sparse.fem.shapes import Cells, Shape
 from lrtan_sparse.model import Array
@@ -22,12 +23,34 @@ class Space:
         """The functions on some cells or facets of one shape."""
         return Basis(shape, self.degree, self.nodes.take(rows[:, : len(shape.corners)], axis=0))
 
-    def mean_over(self, cells: Cells) -> Array:
-        """The weights that turn a function into its mean over some cells or facets."""
+    def integrals_over(self, cells: Cells) -> Array:
+        """The weights that turn a function into its integral over some cells or facets."""
         weights = np.zeros(len(self.nodes))
         for shape, rows in cells.batches():
             np.add.at(weights, rows.ravel(), self.basis(shape, rows).integrals().ravel())
+        return weights
+
+    def mean_over(self, cells: Cells) -> Array:
+        """The same for its mean."""
+        weights = self.integrals_over(cells)
         return weights / weights.sum()
+
+    def cells_at(self, place: Place, key: str) -> Cells:
+        """Those of a region, or the facets of a boundary. `key` is as in `Mesh`."""
+        if place.region is not None:
+            return self.cells[self.mesh.region(place.region, key)]
+        return self.facets[self.mesh.boundary(str(place.boundary), key)]
+
+    def mean_at(self, place: Place, key: str) -> Array:
+        """The weights of the mean over a place, or of the value at a point."""
+        if place.point is not None:
+            return self.value_at(*self.mesh.locate(np.array(place.point), key))
+        return self.mean_over(self.cells_at(place, key))
+
+    def nodes_on(self, boundary: str) -> Array:
+        """Ascending."""
+        facets = self.facets[self.mesh.boundaries[boundary]]
+        return np.unique(np.concatenate([rows.ravel() for _, rows in facets]))
 
     def value_at(self, cell: int, local: Array) -> Array:
         """The weights that turn a function into its value at a point that `Mesh.locate` found."""

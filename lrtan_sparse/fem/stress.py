@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.elements import adjugates, jacobians, shape_functions
 from lrtan_sparse.fem.shapes import SHAPES, Cells
 from lrtan_sparse.model import Array
@@ -30,13 +29,18 @@ def cells_of(mesh: FieldMesh) -> Cells:
     return Cells({shapes[name]: rows for name, rows in mesh.cells.items()})
 
 
+def components_along(direction: Array, normal: Array) -> Array:
+    """The weights of the components in the traction along a direction, on a cut with a normal."""
+    dyad = np.zeros((3, 3))
+    dyad[: len(direction), : len(normal)] = np.outer(direction, normal)
+    return np.where(_I == _J, dyad[_I, _J], dyad[_I, _J] + dyad[_J, _I])
+
+
 def hooke(gradients: Array, moduli: Array) -> Array:
     """The stress of each unit displacement, by cell, point, component, function and direction.
 
     `gradients` go by cell, point, coordinate and function. In 2D it is plane stress.
     """
-    if np.isnan(moduli).any():
-        raise InputError("Stress is not available where Young's modulus is a parameter.")
     dimension, (E, poisson) = gradients.shape[2], moduli.T[:, :, None, None]
     shear = E / (2 * (1 + poisson))
     lame = 2 * shear * poisson / (1 - poisson if dimension == 2 else 1 - 2 * poisson)
@@ -76,4 +80,4 @@ def nodal_stress(mesh: FieldMesh, wanted: range | None = None) -> Any:
         parts.append(sp.csr_array((values[values != 0], tuple(places)), size))
     while len(parts) > 1:  # in pairs, or the work would grow with the square of their number
         parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
-    return sp.diags_array(1 / meeting[wanted.start : wanted.stop].repeat(6)) @ parts[0]
+    return sp.diags_array(1 / meeting[wanted.start : wanted.stop].clip(min=1).repeat(6)) @ parts[0]

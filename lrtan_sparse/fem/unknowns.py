@@ -1,13 +1,12 @@
 """From mesh settings to the numbered unknowns, which are the same in every process."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from lrtan_sparse.errors import InputError
@@ -16,6 +15,7 @@ from lrtan_sparse.fem.read import read_mesh
 from lrtan_sparse.fem.refine import refined
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings
 from lrtan_sparse.fem.space import Space
+from lrtan_sparse.fem.supports import eliminated
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.memory import memory_limit
 
@@ -25,21 +25,25 @@ _BYTES_PER_CELL, _BYTES_PER_ENTRY = 50, 16
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """Unknown k is entry `free[k]` of the field, flattened from its nodes by its components."""
+    """The field is flattened from its nodes by its components. Unknown k is its entry `kept[k]`."""
 
     space: Space
     components: int
-    free: Array
+    free: Array  # the entries of all nodes that are not fixed
+    sliding: Sequence[str] = ()  # the boundaries whose nodes lose some of those
+
+    @cached_property
+    def _eliminated(self) -> tuple[Array, Any]:
+        return eliminated(self.space, self.components, self.free, list(self.sliding))
 
     @property
     def kept(self) -> Array:
-        return self.free
+        return self._eliminated[0]
 
-    @cached_property
+    @property
     def expansion(self) -> Any:
-        """The sparse matrix from the unknowns to the flattened field."""
-        shape = len(self.space.nodes) * self.components, len(self.free)
-        return sp.csr_array((np.ones(shape[1]), (self.free, np.arange(shape[1]))), shape)
+        """The sparse matrix from the unknowns to the field."""
+        return self._eliminated[1]
 
 
 def number_unknowns(settings: MeshSettings, ranks: int | None = None) -> Unknowns:
@@ -55,19 +59,18 @@ def number_unknowns(settings: MeshSettings, ranks: int | None = None) -> Unknown
 
     space = Space(mesh, settings.degree)
     is_free = np.ones(len(space.nodes), dtype=bool)
-    for name, boundary in settings.boundaries.items():
-        if dict(boundary)["fixed"]:
-            for _, rows in space.facets[mesh.boundaries[name]]:
-                is_free[rows] = False
-    if not is_free.any():
+    for name in settings.supports("fixed"):
+        is_free[space.nodes_on(name)] = False
+    # A k-d tree halves the nodes again and again, so any run of its order is a compact piece.
+    nodes = np.flatnonzero(is_free)[KDTree(space.nodes[is_free]).indices]
+    free = nodes[:, None] * components + np.arange(components)
+    unknowns = Unknowns(space, components, free.ravel(), settings.supports("sliding"))
+    if not len(unknowns.kept):
         raise InputError(
             f"boundaries: every node of {mesh.path} is fixed, so no unknown is left. "
             "Refine the mesh, or fix fewer boundaries."
         )
-    # A k-d tree halves the nodes again and again, so any run of its order is a compact piece.
-    nodes = np.flatnonzero(is_free)[KDTree(space.nodes[is_free]).indices]
-    free = nodes[:, None] * components + np.arange(components)
-    return Unknowns(space, components, free.ravel())
+    return unknowns
 
 
 def _check_memory(mesh: Mesh, settings: MeshSettings, components: int, ranks: int | None) -> None:
