@@ -175,6 +175,8 @@ def keeps_to_its_band(run):
     low, high = run.asked["band"]
     if run.settings.error_band:
         return run.says(f"only from {low:g} to {high:g} rad/s") and run.rom.valid_up_to <= high
+    if run.settings.fields:
+        return run.says("fields are checked only from")
     heights = run.heights[run.heights > 0]  # a last single state is always a point at 0
     return run.says("band", "no effect") or ((low <= heights) & (heights <= high * 1.001)).all()
 

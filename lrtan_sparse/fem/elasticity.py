@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
@@ -72,6 +72,17 @@ class Force(Directed):
     quantity: Literal["force", "moment", "gravity", "base_acceleration"] = "force"
 
     refused: ClassVar[Mapping[str, str]] = _NO_LOAD
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_motion(cls, keys: Any) -> Any:
+        quantity = keys.get("quantity") if isinstance(keys, Mapping) else None
+        if quantity in ("position", "velocity", "acceleration"):
+            raise ValueError(
+                f"'quantity' is refused as {quantity}, which only outputs have. To move the "
+                "supports, give 'quantity: base_acceleration' and no place"
+            )
+        return keys
 
     def _why_no_place(self) -> str:
         is_global = self.quantity in ("gravity", "base_acceleration")

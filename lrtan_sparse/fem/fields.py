@@ -1,5 +1,6 @@
 """Vectors of unknowns as fields on the mesh, in a file for ParaView."""
 
+import re
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -37,19 +38,30 @@ def fields_file(settings: MeshSettings, fields: Array) -> bytes:
     return _vtu(meshio.Mesh(_in_3d(space.nodes), blocks, point_data))
 
 
-def write_fields(
-    path: Path, mesh: FieldMesh, order: Array, steps: Iterable[tuple[float, dict[str, Array]]]
-) -> None:
-    """One step as .vtu, or any number as .xdmf. Their point data are of the nodes in `order`."""
-    points, places = _in_3d(mesh.points[order]), np.argsort(order)
+def nodal_file(mesh: FieldMesh, data: dict[str, Array]) -> bytes:
+    """A .vtu file. The data are of the nodes in the order of their numbers."""
+    # meshio writes a name into the XML as it is.
+    data = {re.sub(r'[<>&"]', "_", name): values for name, values in data.items()}
+    return _vtu(meshio.Mesh(*_in_order(mesh), data))
+
+
+def _in_order(mesh: FieldMesh) -> tuple[Array, list[tuple[str, Array]]]:
+    """The points in the order of their numbers, and the cells."""
+    places = np.argsort(order := np.argsort(mesh.nodes))
     blocks = [_block(mesh.points, shape, rows) for shape, rows in cells_of(mesh)]
-    blocks = [(name, places[rows]) for name, rows in blocks]
+    return _in_3d(mesh.points[order]), [(name, places[rows]) for name, rows in blocks]
+
+
+def write_fields(
+    path: Path, mesh: FieldMesh, steps: Iterable[tuple[float, dict[str, Array]]]
+) -> None:
+    """One step as .vtu, or any number as .xdmf. Their data are as for `nodal_file`."""
     if path.suffix.lower() == ".vtu":
         [(_, data)] = steps
-        meshio.write(path, meshio.Mesh(points, blocks, data), "vtu")
+        path.write_bytes(nodal_file(mesh, data))
         return
     with _Series(path) as series:
-        series.write_points_cells(points, blocks)
+        series.write_points_cells(*_in_order(mesh))
         for time, data in steps:
             series.write_data(float(time), {name: _as_tensor6(X) for name, X in data.items()})
 

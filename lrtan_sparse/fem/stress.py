@@ -58,10 +58,10 @@ def nodal_stress(mesh: FieldMesh, wanted: range | None = None) -> Any:
     count, dimension = mesh.points.shape
     wanted, start = range(count) if wanted is None else wanted, 0
     size = 6 * len(wanted), count * dimension
-    parts, meeting = [sp.csr_array(size)], np.zeros(count)
+    parts = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32))]
+    meeting = np.bincount(np.concatenate([rows.ravel() for rows in mesh.cells.values()]))
     for shape, rows in cells_of(mesh).batches():
         moduli, start = mesh.moduli[start : start + len(rows)], start + len(rows)
-        np.add.at(meeting, rows, 1)
         is_wanted = (wanted.start <= rows) & (rows < wanted.stop)
         rows, moduli, is_wanted = (X[is_wanted.any(axis=1)] for X in (rows, moduli, is_wanted))
         if not len(rows):
@@ -77,7 +77,7 @@ def nodal_stress(mesh: FieldMesh, wanted: range | None = None) -> Any:
         i = 6 * (rows[cell, node] - wanted.start)[:, None, None, None] + np.c_[:6][..., None]
         j = dimension * rows[cell][:, None, :, None] + np.arange(dimension)
         places = [np.broadcast_to(k, values.shape)[values != 0] for k in (i, j)]
-        parts.append(sp.csr_array((values[values != 0], tuple(places)), size))
-    while len(parts) > 1:  # in pairs, or the work would grow with the square of their number
-        parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
-    return sp.diags_array(1 / meeting[wanted.start : wanted.stop].clip(min=1).repeat(6)) @ parts[0]
+        part = sp.csr_array((values[values != 0], tuple(places)), size).tocoo()  # which sums them
+        parts.append((part.data / meeting[wanted.start + part.row // 6], part.row, part.col))
+    data, *places = map(np.concatenate, zip(*parts, strict=True))
+    return sp.csr_array((data, tuple(places)), size)

@@ -4,7 +4,9 @@ It is the greedy reduced basis method: each step adds what the model misses at i
 The steps look only at hot spots, and a sweep over all nodes finds further ones until none is left.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,7 @@ class FieldFit:
     iterates: tuple[Iterate, ...]
     W: Array  # the columns of the projection, as combinations of the surrogate's basis
     lifting: Array  # the same for each state of the last iterate
+    error: float  # of the fields at the hot spots
 
 
 def held_in_fields(
@@ -47,75 +50,65 @@ def held_in_fields(
 ) -> tuple[FieldFit, WorstField]:
     """`uncertainty` is that of the outputs' surrogate. Collective."""
     ranks, tolerance = surrogate.ranks, norms.settings.tolerance or 0.0
-    accuracy = _SURROGATE_SHARE * tolerance or _WITHOUT_TOLERANCE
-    surrogate.tighten(accuracy)
+    surrogate.tighten(_SURROGATE_SHARE * tolerance or _WITHOUT_TOLERANCE)
+    if not norms.settings.error_band:  # a band is then the fields' alone, and limits no point
+        norms = replace(norms, settings=norms.settings.model_copy(update={"band": None}))
     goal = max(tolerance - 2 * uncertainty, tolerance / 2) or tuning.EXACT
     field_goal = (1 - _SURROGATE_SHARE - _BETWEEN_SAMPLES) * tolerance or tuning.EXACT
-    hot_spots = surrogate.errors_of(np.eye(surrogate.V.shape[1], surrogate.rigid)).hot_spots
+    greedy, hot_spots = _Greedy(surrogate.norm, norms, goal, field_goal), surrogate.hot_spots
     while True:
-        known = surrogate.at(hot_spots)
-        greedy = _Greedy(surrogate.norm, known, norms, goal, field_goal)
-        fit = ranks.on_root(greedy.run)
+        fit = ranks.on_root(partial(greedy.run, surrogate.at(hot_spots)))
         found = surrogate.errors_of(fit.W)
         log.debug("Fields: order %d, error %.1e", fit.iterates[-1].order, found.error)
         more = [np.union1d(*pair) for pair in zip(hot_spots, found.hot_spots, strict=True)]
         is_all = ranks.all(sum(map(len, more)) == sum(map(len, hot_spots)))
-        seen = ranks.on_root(lambda: greedy.errors(fit.W).error)  # noqa: B023
-        if is_all or found.error <= (1 + _BETWEEN_SAMPLES / 2) * max(seen, field_goal):
+        if is_all or found.error <= (1 + _BETWEEN_SAMPLES / 2) * max(fit.error, field_goal):
             break
         hot_spots = more
     field, k, j = found.worst
     name, error = surrogate.values[field].field.name, found.error + surrogate.error
-    log.info("Fields: order %d, error %.2e in %s", fit.iterates[-1].order, error, name)
+    log.info("Fields: order %d, error %.2e in the %s", fit.iterates[-1].order, error, name)
     return fit, WorstField(error, name, j, float(found.omega[k]))
 
 
-@dataclass(frozen=True, eq=False)
 class _Greedy:
-    """Dense work, done by one rank."""
+    """Dense work, done by one rank. `goal` is that of the outputs."""
 
-    norm: FieldNorm
-    hot_spots: list[Values]
-    norms: Norms
-    goal: float  # of the outputs
-    field_goal: float
+    def __init__(self, norm: FieldNorm, norms: Norms, goal: float, field_goal: float) -> None:
+        self.norm, self.norms, self.goal, self.field_goal = norm, norms, goal, field_goal
+        self._reached: tuple[Objective, Galerkin, Array, list[Iterate]] | None = None
 
-    def errors(self, W: Array) -> Errors:
-        return self.norm.errors(self.hot_spots, self.norm.samples(W))
-
-    def run(self) -> FieldFit:
-        norms, settings = self.norms, self.norms.settings
-        most = (settings.order or 2 * self.norm.whole.model.size) - norms.surrogate.kept.order
-        objective = (ChannelObjective if norms.channel_norm else Objective)(norms, self.goal, most)
-        fit, T = self._start(objective)
-        inverse, iterates = la.inv(T), list[Iterate]()
+    def run(self, hot_spots: list[Values]) -> FieldFit:
+        """It goes on from the last run, unless `order` leaves no room to mend that one."""
+        limit = self.norms.settings.order
+        objective, fit, T, iterates = self._reached or self._start()
+        inverse = la.inv(T)
         while True:
-            found, larger = self.errors(T @ fit.W), None
+            found = self.norm.errors(hot_spots, self.norm.samples(T @ fit.W))
+            steps: list[Callable[[], Any]] = []
+            if found.error > self.field_goal:
+                steps.append(partial(_field_step, fit, found, hot_spots, inverse))
             # The vectors of the fields serve the outputs too, so they go first where all will fit.
-            if settings.order or found.error <= self.field_goal:
-                iterates = [*(x for x in iterates if x.order < fit.order), objective.measured(fit)]
-            rival = iterates[-1].error if settings.order else 0.0
-            steps: list[Any] = [self._field_step] * (found.error > self.field_goal)
-            if (
-                iterates
-                and iterates[-1].error > self.goal
-                and not objective.has_stagnated(iterates)
-            ):
-                steps.insert(found.error > rival, lambda fit, *_: objective.next_fit(fit))
-            for step in steps:
-                if (larger := step(fit, found, inverse)) and fit.order < larger.order <= most:
-                    break
-            else:
+            if limit or not steps:
+                iterates = _ending_with(iterates, last := objective.measured(fit))
+                if last.error > self.goal and not objective.has_stagnated(iterates):
+                    steps.insert(found.error > last.error, partial(objective.next_fit, fit))
+            offers = filter(None, (step() for step in steps))
+            larger = next((x for x in offers if fit.order < x.order <= objective.most), None)
+            if larger is None:
                 break
             fit = larger
         last = objective.measured(fit)
-        last = replace(last, steps=(*last.steps, "fields"))
-        iterates = [*(one for one in iterates if one.order < last.order), last]
-        return FieldFit(tuple(iterates), T @ fit.W, _lifting(fit, T))
+        iterates = _ending_with(iterates, replace(last, steps=(*last.steps, "fields")))
+        self._reached = None if limit else (objective, fit, T, iterates)
+        return FieldFit(tuple(iterates), T @ fit.W, _lifting(fit, T), found.error)
 
-    def _start(self, objective: Objective) -> tuple[Galerkin, Array]:
+    def _start(self) -> tuple[Objective, Galerkin, Array, list[Iterate]]:
         """The first fit, and the combinations of the basis that its source has as unknowns."""
         whole, norms = self.norm.whole.model, self.norms
+        limit = norms.settings.order
+        most = limit - norms.surrogate.kept.order if limit else whole.degree * whole.size
+        objective = (ChannelObjective if norms.channel_norm else Objective)(norms, self.goal, most)
         ports = whole.outputs.shape[1]
         # Further outputs that read each unknown follow it through all changes of coordinates.
         readers = np.eye(len(whole.outputs), 1)[..., None] * np.eye(whole.size)
@@ -135,17 +128,22 @@ class _Greedy:
             point = Point(0j, np.eye(ports))
             larger = replace(fit, W=widened(fit.W, static.real), points=(point,))
             fit = larger if larger.order <= objective.most else fit
-        return fit, readers[0]
+        return objective, fit, readers[0], []
 
-    def _field_step(self, fit: Galerkin, found: Errors, inverse: Array) -> Galerkin:
-        """With the error of the worst case, at the moment in its cycle when it is largest."""
-        field, k, j = found.worst
-        missed = found.missed[k, :, j]
-        values = self.hot_spots[field].block @ missed
-        worst = values[la.norm(values, axis=1).argmax()]
-        turned = inverse @ (missed * np.exp(-0.5j * np.angle(worst @ worst)))
-        W = widened(fit.W, turned.real[:, None])
-        return replace(fit, W=W if W.size > fit.W.size else widened(W, turned.imag[:, None]))
+
+def _ending_with(iterates: list[Iterate], last: Iterate) -> list[Iterate]:
+    return [*(one for one in iterates if one.order < last.order), last]
+
+
+def _field_step(fit: Galerkin, found: Errors, hot_spots: list[Values], inverse: Array) -> Galerkin:
+    """With the error of the worst case, at the moment in its cycle when it is largest."""
+    field, k, j = found.worst
+    missed = found.missed[k, :, j]
+    values = hot_spots[field].block @ missed
+    worst = values[la.norm(values, axis=1).argmax()]
+    turned = inverse @ (missed * np.exp(-0.5j * np.angle(worst @ worst)))
+    W = widened(fit.W, turned.real[:, None])
+    return replace(fit, W=W if W.size > fit.W.size else widened(W, turned.imag[:, None]))
 
 
 def _lifting(fit: Galerkin, T: Array) -> Array:

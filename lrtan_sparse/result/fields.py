@@ -2,166 +2,28 @@
 
 from __future__ import annotations  # help() then shows the types as they are written
 
-import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydantic
 import scipy.linalg as la
-import scipy.sparse as sp
 
 from lrtan_sparse import tuning
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.model.numbering import TEMPERATURE, Numbering
+from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.record import Record, error_band
 from lrtan_sparse.result.linear_system import LinearSystem, finite_numbers
-from lrtan_sparse.schema import Frequency, quoted, suggestion
+from lrtan_sparse.result.nodal_fields import Fields
+from lrtan_sparse.schema import Frequency, quoted
 from lrtan_sparse.storage.numbering import numbering_files
-from lrtan_sparse.storage.output import basis_file, prepare_folder
+from lrtan_sparse.storage.output import basis_file
 from lrtan_sparse.storage.structured import structured_matrices
+
+__all__ = ["Fields", "basis_files", "fields_of", "structured_mix"]
 
 # Of the frequency: how far samples keep to the right of the axis, where a model may have poles.
 _BESIDE_THE_AXIS = 1e-3
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fields(Mapping[str, Array]):
-    """Fields by their names, each with a row for each node. `ReducedModel.fields` makes them.
-
-    "temperature" and "von_mises" have one value at a node, "displacement" has x, y and z, and
-    "stress" has xx, yy, zz, xy, yz and xz. Several times or frequencies add a first axis. At a
-    frequency the values are complex amplitudes, and "von_mises" is the largest in a cycle.
-
-    Attributes
-    ----------
-    nodes : array, shape (nodes,)
-        Their numbers in the user's file, ascending. A mesh's fixed nodes are among them.
-    points : array of shape (nodes, 2 or 3), or None
-        Their coordinates, which only a mesh gives.
-    """
-
-    _numbering: Numbering
-    _basis: Array
-    _states: Array  # a row for each step, or one state
-    _steps: Array  # the times, or the frequencies in Hz
-
-    @cached_property
-    def _order(self) -> Array:
-        assert self._numbering.mesh
-        return np.argsort(self._numbering.mesh.nodes)
-
-    @cached_property
-    def nodes(self) -> Array:
-        mesh = self._numbering.mesh
-        return mesh.nodes[self._order] if mesh else np.unique(self._numbering.nodes)
-
-    @property
-    def points(self) -> Array | None:
-        return self._numbering.mesh.points[self._order] if self._numbering.mesh else None
-
-    @cached_property
-    def _names(self) -> tuple[str, ...]:
-        mesh, directions = self._numbering.mesh, self._numbering.directions
-        names = ["displacement"] * bool(np.isin(directions, (1, 2, 3)).any())
-        names += ["stress", "von_mises"] * bool(mesh and names and np.isfinite(mesh.moduli).all())
-        return (*names, *["temperature"] * (TEMPERATURE in directions or not names))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self._names:
-            raise KeyError(f"There is no field {quoted(name)}. {suggestion(name, self._names)}")
-        return self._values(name, self._states)
-
-    def _values(self, name: str, states: Array) -> Array:
-        q = self._basis @ states.real.T
-        q = q + 1j * (self._basis @ states.imag.T) if np.iscomplexobj(states) else q
-        rows = self._stress if name in ("stress", "von_mises") else self._gathering(name)
-        values = (rows @ q).T.reshape(*states.shape[:-1], len(self.nodes), -1)
-        if name != "von_mises":
-            return values[..., 0] if name == "temperature" else values
-        from lrtan_sparse.fem.stress import INVARIANT
-
-        z = values @ INVARIANT[:5].T
-        return np.sqrt(((abs(z) ** 2).sum(axis=-1) + abs((z * z).sum(axis=-1))) / 2)
-
-    @cached_property
-    def _stress(self) -> Any:
-        from lrtan_sparse.fem.stress import nodal_stress  # slow to import
-
-        mesh = self._numbering.mesh
-        assert mesh is not None
-        return (nodal_stress(mesh) @ mesh.expansion)[(6 * self._order[:, None] + range(6)).ravel()]
-
-    def _gathering(self, name: str) -> Any:
-        """The sparse matrix from the unknowns to a temperature or three displacements a node."""
-        numbering, width = self._numbering, 1 if name == "temperature" else 3
-        if mesh := numbering.mesh:
-            places = mesh.components * self._order[:, None] + range(mesh.components)
-            padding = sp.kron(sp.eye_array(len(places)), sp.eye_array(width, mesh.components))
-            return padding @ mesh.expansion[places.ravel()]
-        kinds = (1, 2, 3) if width == 3 else (0, TEMPERATURE)
-        rows = np.flatnonzero(np.isin(numbering.directions, kinds))
-        places = width * self.nodes.searchsorted(numbering.nodes[rows])
-        places += numbering.directions[rows] - 1 if width == 3 else 0
-        means = 1 / np.bincount(places)[places]  # CalculiX expands a shell's node into several
-        return sp.csr_array((means, (places, rows)), (width * len(self.nodes), len(self._basis)))
-
-    def write(self, file: str | os.PathLike[str]) -> None:
-        """Write the mesh with all fields for ParaView, and the nodes' numbers as "node".
-
-        A complex field becomes NAME_real, NAME_imag and NAME_amplitude.
-
-        Parameters
-        ----------
-        file : path
-            With the suffix .vtu for one time or frequency, or .xdmf for any number of them. That
-            has its data in a file with the suffix .h5, and gives frequencies as times, in Hz.
-
-        Raises
-        ------
-        InputError
-            Without a mesh, for another suffix, or for a folder that takes no files.
-        """
-        path, states = Path(file).expanduser(), np.atleast_2d(self._states)
-        if not (mesh := self._numbering.mesh):
-            raise InputError("This model came from matrices, so there is no mesh to write.")
-        if (suffix := path.suffix.lower()) != ".xdmf" and (suffix != ".vtu" or len(states) > 1):
-            raise InputError(
-                f"{path}: the suffix must be .vtu for one time or frequency, or else .xdmf."
-            )
-        from lrtan_sparse.fem.fields import write_fields  # slow to import
-
-        prepare_folder(path.parent, "fields")
-        steps = zip(self._steps.ravel(), map(self._point_data, states), strict=True)
-        try:
-            write_fields(path, mesh, self._order, steps)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write it: {error.strerror or error}.") from None
-
-    def _point_data(self, state: Array) -> dict[str, Array]:
-        data = {"node": self.nodes}
-        for name in self._names:
-            if np.iscomplexobj(X := self._values(name, state)):
-                data |= {f"{name}_real": X.real, f"{name}_imag": X.imag}
-                name, X = f"{name}_amplitude", abs(X)
-            data[name] = X
-        return data
-
-    def __repr__(self) -> str:
-        return f"Fields({', '.join(self)} at {len(self.nodes)} nodes)"
 
 
 def fields_of(rom: LinearSystem, u: Any, frequency: Any, t: Any, states: Any) -> Fields:
@@ -218,7 +80,7 @@ def _harmonic(rom: Record, omega: Array, u: Any) -> Array:
     if u.shape != (inputs,) and (u.shape, inputs) != ((), 1):
         raise InputError(f"u has the shape {u.shape}, but there are {inputs} inputs.")
     for pole in rom.unstable_poles:
-        if (abs(1j * omega - pole) <= tuning.ROUNDING * abs(rom.poles).max()).any():
+        if _is_at(pole, omega, rom).any():
             raise InputError(
                 f"The model has a pole at {pole.imag:g} rad/s, so its fields grow without bound "
                 "there. Give another frequency, or times t."
@@ -234,7 +96,41 @@ def basis_files(record: Record, basis: Array) -> dict[str, bytes]:
     files = {"basis.npy": basis_file(basis)}
     if structured_matrices(record):
         files["basis_structured.npy"] = basis_file(basis @ structured_mix(record))
+    if record.numbering and record.numbering.mesh and record.worst_field:
+        files["response.vtu"] = _largest_responses(record, record.numbering, basis)
     return files | (numbering_files(record.numbering) if record.numbering else {})
+
+
+def _largest_responses(record: Record, numbering: Numbering, basis: Array) -> bytes:
+    """The fields of each unit input, at the resonance and the moment when they are largest.
+
+    The ends of the band compete too, so heat has its steady state.
+    """
+    low, high = record.settings["band"] or (0.0, np.inf)
+    poles = record.poles
+    omega = np.r_[low, high, poles.imag[poles.imag > abs(poles.real)]]
+    omega = np.unique(omega[(low <= omega) & (omega <= high) & np.isfinite(omega)])
+    for pole in record.unstable_poles:  # there is no bound at the pole itself
+        omega[_is_at(pole, omega, record)] *= 1 + tuning.STAND_IN_DAMPING
+    omega = omega[omega > 0] if _is_at(record.unstable_poles, 0.0, record).any() else omega
+    fields, data = Fields(numbering, basis, np.zeros(record.order), omega), {}
+    names = record.input_names or [f"input {k + 1}" for k in range(record.B.shape[1])]
+    asked = record.settings["fields"][0]
+    for name, u in zip(names, np.eye(len(names)), strict=True) if len(omega) else ():
+        states = _harmonic(record, omega, u)
+        peaks = np.array([fields._peak(asked, state) for state in states])
+        k = abs(peaks).argmax()
+        state = (states[k] * np.exp(-1j * np.angle(peaks[k]))).real
+        label = f"{name} at {omega[k] / (2 * np.pi):.5g} Hz"
+        data |= {f"{key}, {label}": fields._values(key, state) for key in fields}
+    from lrtan_sparse.fem.fields import nodal_file  # slow to import
+
+    assert numbering.mesh
+    return nodal_file(numbering.mesh, {"node": fields.nodes} | data)
+
+
+def _is_at(pole: Any, omega: Any, record: Record) -> Array:
+    return np.asarray(abs(1j * omega - pole) <= tuning.ROUNDING * abs(record.poles).max(initial=0))
 
 
 def structured_mix(record: Record) -> Array:

@@ -20,6 +20,8 @@ from lrtan_sparse.surrogates.projection.surrogate import Projection
 _PER_DECADE = 10
 # The error of a natural frequency shows most at the peak, and a pointwise one on its flanks.
 _AROUND_A_PEAK = np.array([-6, -2, -0.7, 0, 0.7, 2, 6])
+# Of the distance to the nearest pole: two samples that are closer than this tell the same.
+_FINEST = 0.1
 # Of its peak: a field that has died away so far is held against this, as pointwise errors are.
 _FLOOR = 1e-6
 # A round takes at least so many blocks, since one or two may leave a field as it was by chance.
@@ -106,7 +108,14 @@ class Harmonic:
             x = B / (weights @ terms.diagonal(axis1=1, axis2=2))[..., None]
         else:
             x = np.array([np.linalg.solve(np.tensordot(w, terms, 1), B) for w in weights])
-        return shapes @ x.real + 1j * (shapes @ x.imag)
+        return _times(shapes, x)
+
+
+def _times(T: Array, states: Array) -> Array:
+    """A real T times the states of each frequency, in one real product."""
+    count, size, inputs = states.shape
+    flat = np.ascontiguousarray(states.transpose(1, 0, 2), complex).reshape(size, count * inputs)
+    return (T @ flat.view(float)).view(complex).reshape(len(T), count, inputs).transpose(1, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +147,12 @@ class FieldNorm:
         omega: Array = np.unique(np.concatenate(grid))
         omega = omega[(low <= omega) & (omega <= high)]
         # The two models share most of their poles, and each needs sampling only once.
-        width = np.minimum(abs(1j * omega[:, None] - peaks.real - 1j * abs(peaks.imag)), high)
-        width = np.minimum(width.min(axis=1, initial=high), omega) / 10
-        return omega[np.r_[True, np.diff(omega) > width[1:]] | (omega == high)]
+        distances = abs(1j * omega[:, None] - peaks.real - 1j * abs(peaks.imag))
+        gaps, kept = _FINEST * np.minimum(distances.min(axis=1, initial=high), omega), [low]
+        for frequency, gap in zip(omega, gaps, strict=True):
+            if frequency - kept[-1] > gap:
+                kept.append(frequency)
+        return np.union1d(kept, [high])
 
     def samples(self, W: Array) -> tuple[Array, Array, Array, Array]:
         """Frequencies, the states, their elastic part, and what a projection on W misses."""
@@ -148,12 +160,12 @@ class FieldNorm:
         if W.shape[1]:
             small = replace(whole, model=model.congruent(W))
             omega = self.frequencies(small)
-            reduced: Array = W @ small.states(omega)
+            reduced: Array = _times(W, small.states(omega))
         else:
             omega, reduced = self.frequencies(whole), np.zeros(1)
         x, M, k = whole.states(omega), model.terms[0], model.rigid
         elastic = x.copy()
-        elastic[:, :k] = -np.linalg.solve(M[:k, :k], M[:k, k:]) @ x[:, k:]
+        elastic[:, :k] = _times(-np.linalg.solve(M[:k, :k], M[:k, k:]), x[:, k:])
         # A load such as gravity moves a free body without any strain.
         elastic *= abs(elastic[-1]).max(axis=0) > tuning.NEW * abs(x[-1]).max(axis=0)
         return omega, x, elastic, (x - reduced) * elastic.any(axis=(0, 1))
@@ -186,7 +198,8 @@ def _maxima(block: Array, states: Array, in_a_cycle: bool) -> tuple[Array, Array
     """
     (count, columns, inputs), components = states.shape, block.shape[1]
     X = states.transpose(1, 0, 2).reshape(columns, -1)
-    X = np.hstack([X.real, X.imag])
+    sizes = np.maximum(abs(X).max(axis=0, initial=0), tuning.TINY)
+    X = np.hstack([X.real / sizes, X.imag / sizes])
     best, where = np.zeros(count * inputs), np.zeros(count * inputs, int)
     step = max(_BLOCK // (components * X.shape[1]), 16)
     for start in range(0, len(block), step):
@@ -200,7 +213,7 @@ def _maxima(block: Array, states: Array, in_a_cycle: bool) -> tuple[Array, Array
         here = squares.max(axis=0)
         where[here > best] = start + squares[:, here > best].argmax(axis=0)
         best = np.maximum(best, here)
-    return np.sqrt(best).reshape(count, inputs), where.reshape(count, inputs)
+    return (sizes * np.sqrt(best)).reshape(count, inputs), where.reshape(count, inputs)
 
 
 class FieldSurrogate:
@@ -221,6 +234,9 @@ class FieldSurrogate:
         self._system, self._space = surrogate._system, copy.copy(surrogate._space)
         self._space.keep_to(left=False)
         self.ranks, self._as_given, self._band = self._system.ranks, as_given, band
+        # Only ratios count, and the squares of squares must stay in range in any units.
+        sizes = self.ranks.max([abs(one.rows.data).max(initial=0) for one in fields])
+        fields = [x._replace(rows=x.rows / size) for x, size in zip(fields, sizes, strict=True)]
         self.values = [
             Values(one, np.zeros((one.rows.shape[0] // one.components, one.components, 0)))
             for one in fields
@@ -234,9 +250,10 @@ class FieldSurrogate:
         return self._space.basis.V[:, : self.norm.whole.model.size]
 
     @property
-    def rigid(self) -> int:
-        """So many first columns are rigid-body modes."""
-        return self.norm.whole.model.rigid
+    def hot_spots(self) -> list[Array]:
+        """For each field, this rank's nodes where it is largest or slowest to converge."""
+        model = self.norm.whole.model
+        return (self._latest or self.errors_of(np.eye(model.size, model.rigid))).hot_spots
 
     def _take_new_columns(self) -> None:
         basis, pencil = self._space.basis, self._system.pencil

@@ -9,6 +9,7 @@ import scipy.io
 import scipy.linalg as la
 
 from lrtan_sparse import InputError, Model, ReducedModel, reduce
+from lrtan_sparse.fem.assembly import assemble
 from lrtan_sparse.fem.stress import nodal_stress
 from lrtan_sparse.run import main
 from tests.judge import dense
@@ -163,6 +164,14 @@ def test_the_command_gives_files_that_need_no_mesh_file(box, configure, cantilev
     assert file.points == pytest.approx(box("mixed 3D").points)
     assert file.point_data["von_mises"] == pytest.approx(von_mises(shaken["stress"]), rel=1e-3)
 
+    largest = meshio.read(out / "response.vtu").point_data
+    [name] = [key for key in largest if key.startswith("von_mises, push at ")]
+    peaks = rom.fields(1, frequency=resolving(rom, 0, 6))["von_mises"].max(axis=1)
+    assert largest[name].max() == pytest.approx(peaks.max())
+    assert float(name.split()[-2]) * 2 * np.pi == pytest.approx(
+        resolving(rom, 0, 6)[peaks.argmax()], rel=1e-4
+    )
+
     (ringing := rom.fields(np.sin, t=[0, 1, 2.5])).write(tmp_path / "series" / "ringing.xdmf")
     with meshio.xdmf.TimeSeriesReader(tmp_path / "series" / "ringing.xdmf") as series:
         _, cells = series.read_points_cells()
@@ -171,6 +180,29 @@ def test_the_command_gives_files_that_need_no_mesh_file(box, configure, cantilev
     assert data["stress"][:, 0] == pytest.approx(ringing["stress"][2, :, 0])
     assert data["stress"][:, 3] == pytest.approx(ringing["stress"][2, :, 1])  # yy
     assert data["displacement"] == pytest.approx(ringing["displacement"][2])
+
+
+def test_loads_and_fields_are_the_same_on_two_ranks(
+    box, configure, cantilever, tmp_path, mpi_python
+):
+    y = {"direction": [0, 1]}
+    keys = {
+        "boundaries": {"hot": {"sliding": True}},
+        "springs": {"mount": {"boundary": "middle", "stiffness": 3, "damping": 0.1}},
+        "inputs": {"base": {"quantity": "base_acceleration", "direction": [1, 1]}},
+        "outputs": {"tip": {"boundary": "cold", "quantity": "acceleration", **y}},
+    }
+    settings = configure(box("mixed 2D", (6, 2), warp=0.05), degree=2, **cantilever(2, **keys))
+    asked = {"tolerance": 1e-2, "fields": ["stress", "displacement"], **BAND}
+    config = {"model": settings.model_dump(mode="json", exclude_none=True), "reduction": asked}
+    (tmp_path / "part.yaml").write_text(json.dumps(config | {"report": False}))
+    done = mpi_python(["-m", "lrtan_sparse.run", tmp_path / "part.yaml"], 2)
+    assert done.returncode == 0, done.stderr
+    rom, omega = ReducedModel.load(tmp_path / "out"), np.linspace(0, 6, 30)
+    true = true_field("stress", rom.numbering, harmonic(assemble(settings), omega, [1.0]))
+    errors = von_mises(rom.fields(1, frequency=omega)["stress"] - true).max(axis=1)
+    assert (errors / von_mises(true).max(axis=1)).max() <= rom.field_error <= 1e-2
+    assert rom.evaluate(0).item() == pytest.approx(np.sqrt(0.5), rel=1e-2)
 
 
 def test_requests_that_cannot_be_met_are_refused_by_their_cause(slab, build, tmp_path):
