@@ -113,7 +113,7 @@ def _largest_responses(record: Record, numbering: Numbering, basis: Array) -> by
     for pole in record.unstable_poles:  # there is no bound at the pole itself
         omega[_is_at(pole, omega, record)] *= 1 + tuning.STAND_IN_DAMPING
     omega = omega[omega > 0] if _is_at(record.unstable_poles, 0.0, record).any() else omega
-    fields, data = Fields(numbering, basis, np.zeros(record.order), omega), {}
+    fields, data = Fields(numbering, basis, np.zeros(record.order), omega), dict[str, Array]()
     names = record.input_names or [f"input {k + 1}" for k in range(record.B.shape[1])]
     asked = record.settings["fields"][0]
     for name, u in zip(names, np.eye(len(names)), strict=True) if len(omega) else ():
