@@ -4,6 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse import Model, reduce
+from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.surrogates.parametric.sweeps import Sweeps
 from tests.models import heat
 from tests.parts import blade, wall
 from tests.recording import record
@@ -21,6 +23,15 @@ def cooled_wall(cells=40):
         "filler": {"range": (-0.5, 2), "E": board},
     }
     return Model(base, parameters=parameters)
+
+
+def cooled_plate(inputs=2, outputs=2):
+    """With films on two edges, and sensors apart from its sources."""
+    base = heat(11, 2, p=outputs, q=inputs)
+    edges = np.arange(base.order) < 10, np.arange(base.order) % 10 == 9
+    films = (-sp.diags_array(base.E.diagonal() * edge) for edge in edges)
+    ranges = {name: {"range": (1, 1e4), "A": A} for name, A in zip("ab", films, strict=True)}
+    return Model(base, parameters=ranges)
 
 
 def windy(inputs=2, outputs=2):
@@ -70,6 +81,12 @@ def with_petsc_matrices(model, comm):
 def _on_ranks(world):
     yield "PETSc matrices", reduce(with_petsc_matrices(windy(), world), tolerance=1e-3)
     yield "structure", reduce(loaded_blade(True), tolerance=1e-3, norm="peak", band=(10, 5e3))
+    yield "diffusion", reduce(cooled_plate(), tolerance=1e-2, norm="peak")
+    worked = []
+    found = Sweeps(Ranks(world)).over(
+        [(k,) for k in range(7)], lambda x: worked.append(x) or x[0] ** 2
+    )
+    yield "sweep", (list(found.values()), worked)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,10 @@ class AffineModel:
 
 @dataclass(frozen=True, eq=False)
 class Parametric:
-    """A model in a large one's terms, which at p are those of `constant` plus Σ p[k]·slopes[k]."""
+    """A model in a large one's terms, which at p are those of `constant` plus Σ p[k]·slopes[k].
+
+    A damping ratio holds for the modes at each p.
+    """
 
     constant: Structured  # with D
     slopes: Array  # for each parameter, the terms that it multiplies
@@ -84,6 +87,7 @@ class Parametric:
         for corner in self.corners():
             terms = corner.terms * np.c_[[1, -1] if corner.degree == 1 else [1, 1, 1]][:, None]
             stores = terms[::2]
+            terms = stores if corner.ratio else terms
             if not np.array_equal(stores, stores.conj().swapaxes(1, 2)):
                 return False
             try:
@@ -103,7 +107,7 @@ class Parametric:
 
     @cached_property
     def first_order(self) -> AffineModel:
-        """Without any accelerations."""
+        """Without any accelerations, and without the damping of `ratio`, which is not linear."""
         model, terms = self.constant, np.array([self.constant.terms, *self.slopes])
         assert model.D is not None
         if model.degree == 1:
@@ -119,6 +123,18 @@ class Parametric:
     def state_space(self, values: Sequence[float]) -> StateSpace:
         """Its D is only that of accelerations."""
         (A, B), C = self.first_order.at(values), self.first_order.C
+        if self.constant.ratio:
+            M, damping, _ = self.at(values).damped_terms
+            A[1::2, 1::2] -= np.linalg.solve(M, damping)
         if len(outputs := self.constant.outputs) < 3:
             return StateSpace(A, B, C)
         return StateSpace(A, B, C + outputs[2] @ A[1::2], D=outputs[2] @ B[1::2])
+
+    def quick_state_space(self, values: Sequence[float]) -> StateSpace:
+        """The same response in other states: symmetric diffusion is diagonal in its modes."""
+        model = self.at(values)
+        is_diffusion = model.degree == 1 and model.size and model.is_symmetric
+        if not (is_diffusion and (found := definite_modes(model.terms[0], -model.terms[1]))):
+            return self.state_space(values)
+        A, B = np.diag(-found[0]).astype(model.B.dtype), found[1].conj().T @ model.B
+        return StateSpace(A, B, model.outputs[0] @ found[1], in_schur_form=True)

@@ -1,11 +1,14 @@
 """What the greedy loop brings down with parameters: the largest error in the box of their ranges.
 
 Each step finds the values, the frequency and the channel with the largest error on a training set,
-and adds the vector with most of the energy that the basis misses there.
+and adds the vector with most of the energy that the basis misses there. Once that set meets the
+goal, a compass search climbs from its worst values to the largest errors between them.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from heapq import nlargest
 
 import numpy as np
 
@@ -16,18 +19,25 @@ from lrtan_sparse.dense.orthogonal import widened
 from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.domain import Values, batch, first_batch
+from lrtan_sparse.domain import Values, batch, first_batch, local_maxima
 from lrtan_sparse.errors import no_structure, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.norms.summary import ErrorSummary
+from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import middle_of, named
+from lrtan_sparse.progress import doing, error_so_far
 from lrtan_sparse.record import ErrorsAt, WorstChannel
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.reductors.galerkin import Source
 from lrtan_sparse.reductors.greedy import greedy
-from lrtan_sparse.surrogates.parametric.estimates import Sample, worst_values
+from lrtan_sparse.surrogates.parametric.estimates import Sample
 from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
+from lrtan_sparse.surrogates.parametric.sweeps import Sweeps
+
+TRAINED = 0.9  # of the goal, on the training set: a state more is cheaper than a second search
+FAR_BELOW = 0.1  # of the goal: from such an error, a climb is not worth its cost
+LISTED = 4  # of the worst values in each norm, beside the first batch: all errors at each are dear
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,7 @@ class SampledError:
 
     error: float
     h2_error: float
+    channel_error: float  # with that of the steady state, or 0 if neither is asked for
     point: Point  # its frequency, and its direction among the outputs
     is_unstable: bool  # although the surrogate is stable
 
@@ -60,11 +71,39 @@ class SampledError:
             found.append((sample.steady_weight * errors.max(), 0.0, outputs[:, [errors.argmax()]]))
         error, omega, U = max(found, key=lambda one: one[0])
         is_unstable = sample.is_unstable(model.poles) and not sample.is_unstable(large.poles)
-        return cls(float(error), h2_error, Point(complex(0, omega), U), is_unstable)
+        channel_error = max((one[0] for one in found[int("h2" in norms.asked) :]), default=0.0)
+        return cls(float(error), h2_error, channel_error, Point(complex(0, omega), U), is_unstable)
 
     @property
     def urgency(self) -> float:
         return max(self.error, 1.0) if self.is_unstable else self.error
+
+
+@dataclass(frozen=True, eq=False)
+class AllErrors:
+    """Those at one set of values, in every norm. `BoxErrors` gathers them."""
+
+    row: ErrorsAt
+    size: float  # the largest in the norms that are asked for
+    summary: ErrorSummary
+    frequencies: list[float]
+    lost_stability: bool
+
+    @classmethod
+    def of(cls, sample: Sample, small: Parametric, values: Values) -> "AllErrors":
+        model, norms, large = small.quick_state_space(values), sample.norms, sample.response.model
+        summary = ErrorSummary.of(norms, model, {} if large.band[0] else {0.0: sample.steady_gain})
+        errors = {name: one.error for name, one in summary.worst.items()}
+        errors["h2"], is_stable = norms.h2.distance(model), not sample.is_unstable(model.poles)
+        given = errors["h2"], errors["peak"], errors["pointwise"], errors.get("steady")
+        worst = summary.worst[norms.asked[-1] if norms.channel_norm else "peak"]
+        return cls(
+            row=ErrorsAt(named(small.parameters, values), *given, is_stable),
+            size=max(errors[name] for name in norms.asked),
+            summary=summary,
+            frequencies=list(dict.fromkeys([worst.frequency, large.band[0]])),
+            lost_stability=not (is_stable or sample.is_unstable(large.poles)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +121,22 @@ class BoxErrors:
 class BoxObjective:
     """Its fits are orthonormal bases W, in terms of the surrogate's."""
 
-    def __init__(self, surrogate: ParametricProjection, goal: float, most: int) -> None:
-        self._whole, self._sample, self.goal = surrogate.model, surrogate.sample, goal
+    def __init__(
+        self, surrogate: ParametricProjection, sweeps: Sweeps, norms: Norms, limit: float, most: int
+    ) -> None:
+        self._whole, self._sweeps = surrogate.model, sweeps
+        self._sample, self._forget = surrogate.sample, surrogate.forget
+        self._limit, self.goal = limit, TRAINED * limit
         self._most = min(most // self._whole.constant.degree, self._whole.constant.size)
         # Each error is for the basis as it was when it was found.
         self._errors = dict.fromkeys(first_batch(self._whole.parameters), np.inf)
-        self._batches: list[int] = []  # the size of the basis when each further one was added
+        self._searches = 0
         self._current: dict[Values, SampledError] = {}  # those for the latest basis
         self._worst: Values = ()
+        self._scales = norms.channels.scales  # at the middle
+        self._norms = ["h2_error"] * ("h2" in norms.asked) + ["channel_error"] * bool(
+            norms.channel_norm
+        )
 
     def _in_modes(self, W: Array) -> tuple[Parametric, Array]:
         """The projection in modal coordinates, and those in terms of the surrogate's."""
@@ -97,62 +144,85 @@ class BoxObjective:
         return projected.congruent(T := projected.modal_coordinates()), W @ T
 
     def measured(self, W: Array) -> Iterate:
-        """Where the goal is met, the training set grows, until a new batch meets it as it is."""
-        small, errors, parameters = self._in_modes(W)[0], self._errors, self._whole.parameters
-        self._current = current = {}
+        """Where the goal is met, the training set grows, until a search stays within the limit."""
+        small, self._current = self._in_modes(W)[0], {}
+        self._worst = self._sweeps.worst(self._errors, partial(self._updated, small), self.goal)
+        if self._errors[self._worst] <= self.goal or W.shape[1] >= self._most:
+            if self._searches + 1 < tuning.MOST_BATCHES:
+                self._search(small, W.shape[1] < self._most)
+            self._worst = max(self._errors, key=self._errors.__getitem__)
+            self.goal = self._limit if self._errors[self._worst] <= self._limit else self.goal
+        h2, error = max(one.h2_error for one in self._current.values()), self._errors[self._worst]
+        model = small.state_space(middle_of(small.parameters))
+        error_so_far(error)
+        return Iterate(model, (), h2**2, error, h2, self._scales, ("galerkin",), True, small.middle)
 
-        def urgency(values: Values) -> float:
-            model = small.state_space(values)
-            current[values] = SampledError.of(self._sample(values), model, self.goal)
-            return current[values].urgency
+    def _updated(self, small: Parametric, some: Sequence[Values]) -> dict[Values, float]:
+        """The errors of the latest model at these values, which join the training set."""
+        self._current |= self._sweeps.over(
+            [values for values in dict.fromkeys(some) if values not in self._current],
+            lambda x: SampledError.of(self._sample(x), small.quick_state_space(x), self._limit),
+        )
+        self._errors |= (found := {values: self._current[values].urgency for values in some})
+        return found
 
-        while True:
-            outdated = [x for x in errors if x not in current]
-            self._worst = worst_values(errors, outdated, urgency, self.goal)
-            is_met = errors[self._worst] <= self.goal or W.shape[1] >= self._most
-            is_last = W.shape[1] in self._batches or len(self._batches) + 1 == tuning.MOST_BATCHES
-            if is_last or not is_met:
-                break
-            self._batches.append(W.shape[1])
-            errors |= {x: np.inf for x in batch(parameters, len(self._batches)) if x not in errors}
-        h2, middle = max(one.h2_error for one in current.values()), middle_of(parameters)
-        scales = self._sample(middle).norms.channels.scales
-        model, error = small.state_space(middle), errors[self._worst]
-        return Iterate(model, (), h2**2, error, h2, scales, ("galerkin",), True, small.middle)
+    def _search(self, small: Parametric, may_grow: bool) -> None:
+        """Try a new batch of values, and climb in each norm, since one may hide another's slope."""
+        doing("searching the ranges for the largest error")
+        self._searches += 1
+        self._updated(small, [*self._errors, *batch(small.parameters, self._searches)])
+        # A model that is to grow anyway needs only a rough place of its largest errors.
+        kept, bounds = (
+            list(self._errors),
+            (FAR_BELOW * self._limit, self._limit if may_grow else np.inf),
+        )
+
+        def errors_in(norm: str, some: Sequence[Values]) -> dict[Values, float]:
+            self._updated(small, some)
+            self._forget(x for x in some if x not in kept)
+            return {values: getattr(self._current[values], norm) for values in some}
+
+        for norm in self._norms:
+            errors_at = partial(errors_in, norm)
+            kept += local_maxima(small.parameters, errors_at(kept), errors_at, *bounds)
+        self._errors = {values: self._errors[values] for values in kept}
+        self._current = {values: self._current[values] for values in kept}
 
     def next_fit(self, W: Array) -> Array | None:
-        whole, point = self._whole.at(self._worst), self._current[self._worst].point
-        source = Source(whole, self._sample(self._worst).norms.channels.scales)
-        for U in point.directions, np.eye(len(point.directions)):
-            larger = widened(W, source.missed(W, whole.congruent(W), Point(point.value, U)))
-            if min(larger.shape[1], self._most) > W.shape[1]:
-                return larger[:, : self._most]
-        return None
+        def widest(values: Values) -> Array | None:
+            whole, point = self._whole.at(values), self._current[values].point
+            source = Source(whole, self._sample(values).norms.channels.scales)
+            for U in point.directions, np.eye(len(point.directions)):
+                larger = widened(W, source.missed(W, whole.congruent(W), Point(point.value, U)))
+                if min(larger.shape[1], self._most) > W.shape[1]:
+                    return larger[:, : self._most]
+            return None
+
+        return self._sweeps.at(self._worst, widest)
 
     def has_stagnated(self, iterates: Sequence[Iterate]) -> bool:
         return False
 
     def errors(self, W: Array) -> BoxErrors:
-        """All of them, at all values of the training set."""
-        (small, lifting), rows, summaries, frequencies = self._in_modes(W), {}, {}, {}
-        sizes, lost_stability = {}, False
-        for values in self._errors:
-            sample, model = self._sample(values), small.state_space(values)
-            norms, low = sample.norms, sample.response.model.band[0]
-            steady = {} if low else {0.0: sample.steady_gain}
-            summaries[values] = summary = ErrorSummary.of(norms, model, steady)
-            errors = {name: one.error for name, one in summary.worst.items()}
-            errors["h2"], is_stable = norms.h2.distance(model), not sample.is_unstable(model.poles)
-            lost_stability |= not (is_stable or sample.is_unstable(sample.response.model.poles))
-            sizes[values] = max(errors[name] for name in norms.asked)
-            given = errors["h2"], errors["peak"], errors["pointwise"], errors.get("steady")
-            rows[values] = ErrorsAt(named(small.parameters, values), *given, is_stable)
-            worst = summary.worst[norms.asked[-1] if norms.channel_norm else "peak"]
-            frequencies[values] = list(dict.fromkeys([worst.frequency, low]))
-        rows = {values: rows[values] for values in sorted(rows, key=lambda x: -sizes[x])}
-        summary = ErrorSummary.worst_of(list(summaries.values()))
-        lifting = lifting @ small.displacements
-        return BoxErrors(small, rows, summary, frequencies, lost_stability, lifting)
+        """All of them, at the first values and at the worst of the later ones."""
+        small, lifting = self._in_modes(W)
+        doing("finding all errors across the ranges")
+        self._updated(small, list(self._errors))
+        some = first_batch(small.parameters)
+        for norm in dict.fromkeys(["urgency", "h2_error", *self._norms]):
+            sizes = {values: getattr(one, norm) for values, one in self._current.items()}
+            some += nlargest(LISTED, sizes, key=sizes.__getitem__)
+        found = self._sweeps.over(
+            list(dict.fromkeys(some)), lambda x: AllErrors.of(self._sample(x), small, x)
+        )
+        return BoxErrors(
+            model=small,
+            rows={x: found[x].row for x in sorted(found, key=lambda x: -found[x].size)},
+            summary=ErrorSummary.worst_of([one.summary for one in found.values()]),
+            frequencies={values: one.frequencies for values, one in found.items()},
+            lost_stability=any(one.lost_stability for one in found.values()),
+            lifting=lifting @ small.displacements,
+        )
 
 
 def reduced_over_box(
@@ -167,7 +237,7 @@ def reduced_over_box(
         raise order_too_low(most, 2 * whole.constant.rigid)
     room = (settings.tolerance or 0.0) * (1 - tuning.TRUSTED) - reserved
     goal = max(room, norms.amplification * norms.surrogate.error, tuning.EXACT)
-    objective = BoxObjective(surrogate, goal, most)
+    objective = BoxObjective(surrogate, Sweeps(Ranks()), norms, goal, most)
     (*before, last), (*_, W) = greedy(np.eye(whole.constant.size, whole.constant.rigid), objective)
     box = objective.errors(W)
     errors = {name: one.error for name, one in box.summary.worst.items()}

@@ -15,7 +15,7 @@ from lrtan_sparse import InputError, Model, load_model, reduce
 from tests import judge, parameter_cases
 from tests.checkpoint_cases import every_moment
 from tests.models import changed, heat, true_error
-from tests.parameter_cases import cooled_wall, loaded_blade, plain, windy
+from tests.parameter_cases import cooled_plate, cooled_wall, loaded_blade, plain, windy
 from tests.recording import recorded_on
 
 BAND = (10, 5e3)
@@ -148,11 +148,21 @@ def test_a_run_goes_on_from_its_checkpoint(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "make", "band"),
-    [("PETSc matrices", windy, None), ("structure", lambda: loaded_blade(True), BAND)],
+    [
+        ("PETSc matrices", windy, None),
+        ("structure", lambda: loaded_blade(True), BAND),
+        ("diffusion", cooled_plate, None),
+    ],
 )
 def test_ranks_share_the_work(by_rank, name, make, band):
     assert all(np.array_equal(rank[name].A, by_rank[0][name].A) for rank in by_rank)
-    assert worst_error(make(), by_rank[0][name], band) <= 1e-3
+    assert worst_error(make(), rom := by_rank[0][name], band) <= rom.settings["tolerance"]
+
+
+def test_each_set_of_values_is_swept_by_one_rank(by_rank):
+    results, worked = zip(*(rank["sweep"] for rank in by_rank), strict=True)
+    assert results == ([0, 1, 4, 9, 16, 25, 36],) * 3
+    assert sorted(map(len, worked)) == [2, 2, 3]
 
 
 def with_terms(model, **parameters):

@@ -1,30 +1,31 @@
 """The reduced basis method: one basis for all values, with every sparse term projected on it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
-import scipy.linalg as la
 
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import Checkpoint, State
 from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.statespace import StateSpace
-from lrtan_sparse.dense.structured import TERMS
 from lrtan_sparse.domain import Values, first_batch
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
+from lrtan_sparse.parallel.blocks import side_by_side
 from lrtan_sparse.parallel.local_model import LocalModel
-from lrtan_sparse.parameters import middle_of, named, stated, term_name
-from lrtan_sparse.progress import counted, log
+from lrtan_sparse.parameters import middle_of, named, stated
+from lrtan_sparse.progress import counted, doing, error_so_far, log
 from lrtan_sparse.record import Residual
 from lrtan_sparse.settings import ReductionSettings
-from lrtan_sparse.solvers.polynomial import Polynomial, Weights
 from lrtan_sparse.solvers.system import PolynomialSystem
 from lrtan_sparse.splitting.rigid import RigidModes, free_modes
+from lrtan_sparse.surrogates.parametric.corrections import Correction, corrected_response
 from lrtan_sparse.surrogates.parametric.estimates import (
     Estimates,
     Sample,
@@ -32,85 +33,19 @@ from lrtan_sparse.surrogates.parametric.estimates import (
     in_modes,
     on_left,
 )
+from lrtan_sparse.surrogates.parametric.sweeps import Sweeps
+from lrtan_sparse.surrogates.parametric.terms import Terms
 from lrtan_sparse.surrogates.projection.estimate import ProjectedResponse
 from lrtan_sparse.surrogates.projection.krylov import KrylovSpace, is_near_resonance
-from lrtan_sparse.surrogates.projection.sketch import Projected, Sketch, SketchedBasis
+from lrtan_sparse.surrogates.projection.sketch import SketchedBasis
 from lrtan_sparse.surrogates.surrogate import Checks, Surrogate, SurrogateModel
 
-
-class Terms(Polynomial):
-    """The polynomial at the middle values, with the parameters' terms after its first one."""
-
-    def __init__(self, local: LocalModel, middle: Polynomial) -> None:
-        self._middle, self._parameters, names = middle, local.parameters, TERMS[middle.degree]
-        keys = {
-            (p, k): key
-            for p, parameter in enumerate(local.parameters)
-            for k, name in enumerate(names)
-            if (key := term_name(name, parameter.name)) in local.square
-        }
-        self._places = list(keys)  # the parameter and the matrix of each further term
-        first, *others = middle.terms
-        further = [local.square[key] for key in keys.values()]
-        super().__init__(middle.engine, middle.layout, [first, *further, *others], dual=False)
-
-    @property
-    def degree(self) -> int:
-        return self._middle.degree
-
-    def weights(self, s: complex) -> Weights:
-        first, *others = self._middle.weights(s)
-        return first, *[0.0] * len(self._places), *others
-
-    def _split(self, stack: Array) -> tuple[Array, Array]:
-        """Something for each term, as that of the middle and that of each parameter."""
-        middle = stack[[0, *range(-self.degree, 0)]]
-        slopes = np.zeros((len(self._parameters), *middle.shape), stack.dtype)
-        for place, X in zip(self._places, stack[1:], strict=False):
-            slopes[place] = X
-        return middle, slopes
-
-    def leaves_alone(self, projected: Projected, count: int) -> bool:
-        """Whether no parameter gives the first columns a stiffness."""
-        slopes = self._split(projected.terms)[1][:, -1]
-        return all(la.norm(K[:count]) <= tuning.NOISE * la.norm(K) for K in slopes)
-
-    def parametric(self, projected: Projected, D: Array) -> Parametric:
-        """The projection as a small model with the same parameters."""
-        middle, slopes = self._split(projected.terms)
-        if k := projected.rigid:
-            stack = np.array([middle, *slopes])
-            for X in [*stack[:, -1], *stack[:, 1]]:
-                if la.norm(X[:k]) + la.norm(X[:, :k]) <= tuning.NOISE * la.norm(X):
-                    X[:k] = X[:, :k] = 0
-            middle, slopes = stack[0], stack[1:]
-        for parameter, slope in zip(self._parameters, slopes, strict=True):
-            middle = middle - parameter.middle * slope
-        constant = replace(replace(projected, terms=middle, rigid=0).structured, rigid=k, D=D)
-        return Parametric(constant, slopes, self._parameters)
-
-    def at(self, projected: Projected, values: Sequence[float]) -> Projected:
-        """The projection of the model that these values give."""
-        steps = np.array(values) - middle_of(self._parameters)
-
-        def combined(stack: Array, weights: Array = steps) -> Array:
-            middle, slopes = self._split(stack)
-            return sum((w * slope for w, slope in zip(weights, slopes, strict=True)), middle)
-
-        right, left = (
-            Sketch(side.loads, combined(side.terms), combined(side.magnitudes, abs(steps)))
-            for side in (projected.right, projected.left)
-        )
-        terms, k = combined(projected.terms), projected.rigid
-        terms[-1, :k] = terms[-1, :, :k] = 0
-        return replace(projected, terms=terms, right=right, left=left, rigid=0)
-
-
+T = TypeVar("T")
 Opener = Callable[[LocalModel], PolynomialSystem]
 
 
 class ParametricProjection(Surrogate):
-    """Collective, but for `sample` and `model`, which are dense work on any one rank."""
+    """Collective, but for `sample`, `forget` and `model`, which are dense work on any one rank."""
 
     stage = "projection"
 
@@ -124,10 +59,15 @@ class ParametricProjection(Surrogate):
         self._local, self._middle, self._open = local, middle, opener
         self._terms = terms = Terms(local, middle.pencil)
         self._settings, self._ports = settings, local.port_sizes(middle.ranks)
-        given = {key: getattr(middle, key) for key in ("solver", "B", "Ct", "D", "derivatives")}
+        keys = "solver", "B", "Ct", "D", "derivatives", "ratio", "precision"
+        given = {key: getattr(middle, key) for key in keys}
         self.basis = SketchedBasis(PolynomialSystem(terms, checkpoint=Checkpoint(), **given))
         self._samples: dict[Values, Sample] = {}
-        self._estimates = Estimates(self.sample)  # which only rank 0 keeps up
+        self.sweeps = Sweeps(middle.ranks)
+        self._estimates = Estimates(self.sample, self.sweeps)
+        is_symmetric = terms.degree == 1 and terms.is_symmetric and middle.is_real
+        self._is_diffusion = is_symmetric and middle.pencil.looks_elliptic
+        self._tested = np.inf  # the accuracy that new values have confirmed
         self.built_on: list[Values] = []
         self.progress: list[Residual] = []
         if saved := middle.checkpoint.follow("parameters", self._state):
@@ -136,11 +76,16 @@ class ParametricProjection(Surrogate):
     def sample(self, values: Values) -> Sample:
         known = self._samples.get(values)
         if known is None or known.response.projected.columns < self.basis.columns:
-            projected = in_modes(self._terms.at(self.basis.projected, values))
+            projected, modes = in_modes(self._terms.at(self.basis.projected, values))
             response = ProjectedResponse(projected, 0.0, self._settings.error_band)
             given = self.basis.projected.rigid, self._middle.typed_D, self._ports, self._settings
-            self._samples[values] = known = Sample(response, *given)
+            self._samples[values] = known = Sample(response, modes, *given)
         return known
+
+    def forget(self, some: Iterable[Values]) -> None:
+        """Free the samples at these values."""
+        for values in some:
+            self._samples.pop(values, None)
 
     @property
     def model(self) -> Parametric:
@@ -155,12 +100,18 @@ class ParametricProjection(Surrogate):
         on_root, parameters = self._middle.ranks.on_root, self._local.parameters
         accuracy, training = max(accuracy, tuning.NOISE), first_batch(parameters)
         if not self.basis.columns:
+            self._start()
             self._visit(training[0], accuracy)
         while True:
-            values, error = on_root(lambda: self._estimates.worst(training, accuracy))
-            if error <= accuracy or self.is_full:
+            doing("estimating the error across the ranges")
+            values, error = self._estimates.worst(training, accuracy)
+            error_so_far(min(error, 1.0))
+            if self.is_full:
                 break
-            self._visit(values, accuracy)
+            if error > accuracy:
+                self._visit(values, accuracy)
+            elif self._passes_test(training, accuracy):
+                break
         obstacle = (
             f"The basis was given up at {self.basis.columns:,} columns with an error of about "
             f"{min(error, 1):.1e}, so the error figure is only a rough one. Narrow the ranges or "
@@ -176,17 +127,41 @@ class ParametricProjection(Surrogate):
             convergence=tuple(self.progress),
         )
 
+    def _passes_test(self, training: Sequence[Values], accuracy: float) -> bool:
+        """Whether solves in all decades bear the estimates out, at the worst of the new values."""
+        new = [x for x in training if x not in self.built_on and self._is_definite(x)]
+        if not new or accuracy >= self._tested:
+            return True
+        before = len(self.progress)
+        self._visit(self._estimates.doubt(new), accuracy)
+        if any(one.residual > tuning.MOST_OFF_AIM * accuracy for one in self.progress[before:]):
+            return False
+        self._tested = accuracy
+        return True
+
     def close(self) -> None:
         self._terms.close()
 
     @contextmanager
-    def _space_at(self, values: Values) -> Iterator[tuple[PolynomialSystem, KrylovSpace]]:
-        """A copy of the basis that can grow by solves at these values."""
-        with self._open(self._local.at(values)) as system:
-            space = KrylovSpace(system)
-            space.basis.is_stiff = self.basis.is_stiff
-            space.basis.append(self.basis.V)
-            yield system, space
+    def _system_at(self, values: Values) -> Iterator[PolynomialSystem]:
+        """Only one at a time holds factors or a hierarchy."""
+        if values == middle_of(self._local.parameters):
+            yield self._middle
+            self._middle.solver.release()
+        else:
+            with self._open(self._local.at(values)) as system:
+                yield system
+
+    def _space(self, system: PolynomialSystem) -> KrylovSpace:
+        """A copy of the basis that can grow by solves with this system."""
+        space = KrylovSpace(system)
+        space.basis.is_stiff = self.basis.is_stiff
+        space.basis.append(self.basis.V)
+        return space
+
+    def _is_definite(self, values: Values) -> bool:
+        """Whether the model is symmetric diffusion at these values, as far as the basis shows."""
+        return self._is_diffusion and self.sweeps.at(values, lambda x: self.sample(x).is_definite)
 
     def _on_axis(self, values: Values, omega: float) -> InputError:
         remedy = "Add damping."
@@ -200,15 +175,16 @@ class ParametricProjection(Surrogate):
             f"imaginary axis, at {abs(omega):.4g} rad/s, so its response is unbounded. {remedy}"
         )
 
-    def _start(self, system: PolynomialSystem, space: KrylovSpace) -> None:
+    def _start(self) -> None:
         """The first block. A band from 0 must have no pole there at any values."""
         band, parameters = self._settings.error_band, self._local.parameters
         omega = geometric_middle(band) if band and band[0] else 0.0
         if not omega:
             weakest = tuple(min(max(0.0, one.low), one.high) for one in parameters)
-            with self._space_at(weakest) as (other, _):
+            with self._open(self._local.at(weakest)) as other:
                 if other.solver.is_singular(0j):
                     raise self._on_axis(weakest, 0.0)
+        system, space = self._middle, KrylovSpace(self._middle)
         rigid = free_modes(system) if omega else None
         no_modes = RigidModes(system.B[:, :0], 0)
         space.start(omega, rigid if isinstance(rigid, RigidModes) else no_modes)
@@ -222,59 +198,93 @@ class ParametricProjection(Surrogate):
 
     def _visit(self, values: Values, accuracy: float) -> None:
         """Solve at these values until the estimates there are met."""
-        on_root = self._middle.ranks.on_root
-        with self._space_at(values) as (system, space):
-            space.keep_to(left=on_left(system.D))
-            if not self.basis.columns:
-                self._start(system, space)
-            self.built_on.append(values)
-            mark, marked_at, is_stuck = np.inf, self.basis.columns, False
-            while (worst := on_root(lambda: self._worst_frequencies(values))).error > accuracy:
-                if self.is_full:
-                    break
-                before, omega = self.basis.columns, worst.frequencies[0]
-                resonant = is_near_resonance(omega, worst.poles)
-                # A damped response needs a shift in each decade, but one serves many resonances.
-                moves = is_stuck or not (resonant and space.shifts)
-                if not moves and before - marked_at >= space.window:
-                    moves = worst.error > mark / tuning.WINDOW_PROGRESS
-                    mark, marked_at = worst.error, before
-                if moves:
-                    space.move_to(omega, worst.poles)
-                    marked_at = before
-                targets = worst.frequencies[: tuning.TARGETS if resonant else 1]
-                for steps in count(1):
-                    is_new = space.step(targets)
-                    if not is_new or space.basis.columns >= tuning.GROWTH * before:
-                        break
-                    if steps == tuning.STEPS_AT_A_REAL_SHIFT and not resonant:
-                        break
-                is_stuck = space.basis.columns == before
-                self._take(space, values, omega if moves else None, worst.error)
         place = stated(named(self._local.parameters, values))
+        doing(f"solving at {place}")
+        self.built_on.append(values)
+        with self._system_at(values) as system:
+            if not self._corrected(system, values, accuracy):
+                self._grow_krylov_space(system, values, accuracy)
         log.info("Parameters: %s after solves at %s", counted(self.basis.columns, "column"), place)
 
+    def _corrected(self, system: PolynomialSystem, values: Values, accuracy: float) -> bool:
+        """By the block Davidson method, which needs a definite model. Returns whether it was."""
+        while self._is_definite(values):
+            worst = self._estimates.worst_frequencies(values)
+            if worst.error <= accuracy or self.is_full:
+                return True
+            blocks, errors, before = {}, {}, self.basis.columns
+            for decade, omega in worst.apart(accuracy).items():
+                step = Correction.at(
+                    system, self.basis, partial(self._with_sample, values), omega, decade
+                )
+                blocks[decade], errors[decade] = step.columns(accuracy), step.error
+            X = side_by_side(*blocks.values())
+            is_new = X.shape[1] > 0 and self.basis.extend(X, growth=tuning.CANCELLATION)
+            for decade, error in errors.items():
+                # Columns that hold nothing new show that only rounding is left.
+                left = error if is_new or not blocks[decade].shape[1] else 0.0
+                self._estimates.note(values, decade, error, left)
+            if is_new:
+                self._note_progress(before, max(errors.values()))
+        return False
+
+    def _with_sample(self, values: Values, work: Callable[[Sample], T]) -> T:
+        return self.sweeps.at(values, lambda x: work(self.sample(x)))
+
+    def _grow_krylov_space(self, system: PolynomialSystem, values: Values, accuracy: float) -> None:
+        space = self._space(system)
+        space.keep_to(left=on_left(system.D))
+        mark, marked_at, is_stuck = np.inf, self.basis.columns, False
+        while (worst := self._worst_frequencies(values)).error > accuracy and not self.is_full:
+            before, omega = self.basis.columns, worst.ranked[0]
+            resonant = is_near_resonance(omega, worst.poles)
+            # A damped response needs a shift in each decade, but one serves many resonances.
+            moves = is_stuck or not (resonant and space.shifts)
+            if not moves and before - marked_at >= space.window:
+                moves = worst.error > mark / tuning.WINDOW_PROGRESS
+                mark, marked_at = worst.error, before
+            if moves:
+                space.move_to(omega, worst.poles)
+                marked_at = before
+            targets = worst.ranked[: tuning.TARGETS if resonant else 1]
+            for steps in count(1):
+                is_new = space.step(targets)
+                if not is_new or space.basis.columns >= tuning.GROWTH * before:
+                    break
+                if steps == tuning.STEPS_AT_A_REAL_SHIFT and not resonant:
+                    break
+            is_stuck = space.basis.columns == before
+            with self._estimates.learning(values, omega if moves else None):
+                self.basis.append(space.basis.V[:, before:])
+            self._note_progress(before, worst.error)
+
     def _worst_frequencies(self, values: Values) -> WorstFrequencies:
-        response = self.sample(values).response
-        if not response.projected.terms[1].any() and len(poles := response.model.undamped_poles()):
-            raise self._on_axis(values, float(poles[0].imag))
+        def refuse_undamped(sample: Sample) -> None:
+            terms, model = sample.response.projected.terms, sample.response.model
+            is_undamped = not (terms[1].any() or self._middle.ratio)
+            if is_undamped and len(poles := model.undamped_poles()):
+                raise self._on_axis(values, float(poles[0].imag))
+
+        self._with_sample(values, refuse_undamped)
         return self._estimates.worst_frequencies(values)
 
-    def _take(self, space: KrylovSpace, values: Values, shift: float | None, error: float) -> None:
-        """Add the space's new columns, and learn from what they change."""
-        ranks, before = self._middle.ranks, self.sample(values)
-        self.progress.append(Residual(self.basis.columns, min(error, 1.0)))
-        self.basis.append(space.basis.V[:, self.basis.columns :])
-        ranks.on_root(lambda: self._estimates.learn(values, before, shift))
-        self._estimates.observations = ranks.on_root(lambda: self._estimates.observations)
-        log.debug("Parameters: %d columns, error about %.1e", self.basis.columns, min(error, 1))
+    def _note_progress(self, columns: int, error: float) -> None:
+        """The error with so many columns, to which more have now been added."""
+        self.progress.append(Residual(columns, min(error, 1.0)))
+        log.debug("Parameters: %d columns, error about %.1e", columns, min(error, 1))
         self._middle.checkpoint.offer()
 
     def check(self, frequencies: Sequence[float], error: float, values: Values = ()) -> Checks:
         """At the middle, or at other values. The solves leave the basis as it is."""
         values = values or middle_of(self._local.parameters)
-        poles = self._middle.ranks.on_root(lambda: self.sample(values).response.model.poles)
-        with self._space_at(values) as (_, space):
+        with self._system_at(values) as system:
+            if self._is_definite(values):
+                given = system, self.basis, partial(self._with_sample, values)
+                return Checks({omega: corrected_response(*given, omega) for omega in frequencies})
+            poles, space = (
+                self._with_sample(values, lambda x: x.response.model.poles),
+                self._space(system),
+            )
             space.move_to(frequencies[0], poles)
             tolerance = space.tolerance(max(tuning.CHECK_MARGIN * error, tuning.NOISE))
             return Checks(space.solve(dict.fromkeys(frequencies), tolerance, poles))
@@ -288,11 +298,13 @@ class ParametricProjection(Surrogate):
             **self.basis.state(),
             "values": np.reshape(self.built_on, (-1, len(self._local.parameters))),
             "observations": np.reshape(self._estimates.observations, (-1, 3)),
+            "tested": self._tested,
             "progress": np.reshape([list(vars(one).values()) for one in self.progress], (-1, 2)),
         }
 
     def _restore(self, state: State) -> None:
         self.basis.restore(state)
+        self._tested = float(state.get("tested", np.inf))
         self.built_on = list(map(tuple, state["values"].tolist()))
         self._estimates.observations = [(int(d), r, e) for d, r, e in state["observations"]]
         self.progress = [Residual(int(k), error) for k, error in state["progress"].tolist()]
