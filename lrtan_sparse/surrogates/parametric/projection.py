@@ -157,6 +157,8 @@ class ParametricProjection(Surrogate):
         space = KrylovSpace(system)
         space.basis.is_stiff = self.basis.is_stiff
         space.basis.append(self.basis.V)
+        if system.ratio:  # it needs modes, and rounding can give rigid ones a negative stiffness
+            space.basis.mark_rigid(self.basis.projected.rigid, self.basis.projected.least_damping)
         return space
 
     def _is_definite(self, values: Values) -> bool:

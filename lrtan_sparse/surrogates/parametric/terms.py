@@ -49,16 +49,22 @@ class Terms(Polynomial):
         return middle, slopes
 
     def leaves_alone(self, projected: Projected, count: int) -> bool:
-        """Whether no parameter gives the first columns a stiffness."""
+        """Whether no parameter gives the first columns a stiffness.
+
+        With a damping ratio K is semidefinite, so no energy means no force. The energy is the
+        surer test, since the error of a computed mode enters it squared.
+        """
         slopes = self._split(projected.terms)[1][:, -1]
-        return all(la.norm(K[:count]) <= tuning.NOISE * la.norm(K) for K in slopes)
+        columns = count if projected.ratio else None
+        return all(la.norm(K[:count, :columns]) <= tuning.NOISE * la.norm(K) for K in slopes)
 
     def parametric(self, projected: Projected, D: Array) -> Parametric:
         """The projection as a small model with the same parameters."""
         middle, slopes = self._split(projected.terms)
         if k := projected.rigid:
             stack = np.array([middle, *slopes])
-            for X in [*stack[:, -1], *stack[:, 1]]:
+            stack[:, -1, :k] = stack[:, -1, :, :k] = 0
+            for X in stack[:, 1]:
                 if la.norm(X[:k]) + la.norm(X[:, :k]) <= tuning.NOISE * la.norm(X):
                     X[:k] = X[:, :k] = 0
             middle, slopes = stack[0], stack[1:]
