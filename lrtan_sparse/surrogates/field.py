@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrtan_sparse import tuning
+from lrtan_sparse.dense.descriptor import Descriptor
 from lrtan_sparse.dense.structured import Structured, congruent, definite_modes, symmetric_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, looked_up
@@ -100,15 +101,22 @@ class Harmonic:
         half, squares = terms[1].diagonal()[k:] / 2, terms[2].diagonal()[k:]
         return -squares / (half + np.sqrt(half**2 - squares + 0j)) - self.shift
 
+    @cached_property
+    def _coupled(self) -> Descriptor:
+        """Where flow or dampers couple the modes, its Schur form serves all frequencies."""
+        moduli = abs(self.poles) if len(self.poles) else np.ones(1)
+        centre = np.sqrt(moduli.min()) * np.sqrt(moduli.max())
+        return Descriptor.of_terms(self.model, centre, self.shift)
+
     def states(self, omega: Array) -> Array:
         """By frequency, unknown and input."""
         (shapes, terms, is_diagonal), model = self._modal, self.model
-        weights, B = model.weights(1j * omega + self.shift).T, shapes.T @ model.B
-        if is_diagonal:
-            x = B / (weights @ terms.diagonal(axis1=1, axis2=2))[..., None]
-        else:
-            x = np.array([np.linalg.solve(np.tensordot(w, terms, 1), B) for w in weights])
-        return _times(shapes, x)
+        if not is_diagonal:
+            unknowns = np.eye(model.size, model.degree * model.size)
+            return self._coupled.response(1j * omega, unknowns)
+        weights = model.weights(1j * omega + self.shift).T
+        diagonals = weights @ terms.diagonal(axis1=1, axis2=2)
+        return _times(shapes, shapes.T @ model.B / diagonals[..., None])
 
 
 def _times(T: Array, states: Array) -> Array:
