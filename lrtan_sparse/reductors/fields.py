@@ -98,8 +98,15 @@ class _Greedy:
             if larger is None:
                 break
             fit = larger
-        last = objective.measured(fit)
-        iterates = _ending_with(iterates, replace(last, steps=(*last.steps, "fields")))
+        # The outputs may now lie closer to their surrogate than that does to the truth. Such a
+        # distance says nothing, and the checks would work hard to resolve it.
+        last, least = objective.measured(fit), self.norms.surrogate.error
+        error, h2_error = (
+            max(last.error, self.norms.amplification * least),
+            max(last.h2_error, least),
+        )
+        last = replace(last, error=error, h2_error=h2_error, steps=(*last.steps, "fields"))
+        iterates = _ending_with(iterates, last)
         self._reached = None if limit else (objective, fit, T, iterates)
         return FieldFit(tuple(iterates), T @ fit.W, _lifting(fit, T), found.error)
 
