@@ -100,7 +100,7 @@ class _Greedy:
             fit = larger
         # The outputs may now lie closer to their surrogate than that does to the truth. Such a
         # distance says nothing, and the checks would work hard to resolve it.
-        last, least = objective.measured(fit), self.norms.surrogate.error
+        last, least = objective.measured(fit), float(self.norms.surrogate.error)
         error, h2_error = (
             max(last.error, self.norms.amplification * least),
             max(last.h2_error, least),
