@@ -1,7 +1,8 @@
 """Model reduction of large sparse systems by tangential interpolation.
 
 Make a `Model` from matrices, or from files with `load_model`. `reduce` turns it into a
-`ReducedModel`. Bad input raises `InputError`, and a solver that fails `SolverError`.
+`ReducedModel`, and `connect` joins models into one. Bad input raises `InputError`, and a solver
+that fails `SolverError`.
 
 The examples in the docstrings take these names as imported, and NumPy as np.
 
@@ -17,12 +18,13 @@ from importlib import import_module
 
 from lrtan_sparse.errors import InputError, SolverError
 
-__all__ = ["InputError", "Model", "ReducedModel", "SolverError", "load_model", "reduce"]
+__all__ = ["InputError", "Model", "ReducedModel", "SolverError", "connect", "load_model", "reduce"]
 
 # These take a second to import, so they come on first use: the command must set up Ctrl-C before.
 _MODULES = {
     "Model": "model",
     "ReducedModel": "result",
+    "connect": "assembly.connect",
     "load_model": "formats.load",
     "reduce": "api",
 }
@@ -30,6 +32,7 @@ _MODULES = {
 TYPE_CHECKING = False  # type checkers know the name, and `typing` is slow to import too
 if TYPE_CHECKING:
     from lrtan_sparse.api import reduce
+    from lrtan_sparse.assembly.connect import connect
     from lrtan_sparse.formats.load import load_model
     from lrtan_sparse.model import Model
     from lrtan_sparse.result import ReducedModel

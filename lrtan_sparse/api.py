@@ -13,6 +13,7 @@ from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.job import Job
 from lrtan_sparse.model import Array, Model
 from lrtan_sparse.parallel.distribute import local_model_of, petsc_matrix_of
+from lrtan_sparse.part_job import PartJob
 from lrtan_sparse.result import ReducedModel
 from lrtan_sparse.schema import quoted, suggestion
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
@@ -63,7 +64,8 @@ def reduce(
     Parameters
     ----------
     model : Model
-        From `Model`, `Model.second_order` or `load_model`.
+        From `Model`, `Model.second_order`, `load_model` or `connect`. One with an interface keeps
+        that and its structure, and meets the tolerance whatever it is joined to, in any `band`.
     order : int, optional
         At most this many states. Unstable poles and rigid-body modes are kept, and count.
     tolerance : float, optional
@@ -180,7 +182,8 @@ def reduce(
             "To reduce one model on each rank, pass comm=MPI.COMM_SELF."
         )
     folder = ranks.on_root(lambda: _folder(checkpoint))
-    job = Job(lambda: local_model_of(model, ranks), *parsed, ranks, folder)
+    kind = PartJob if model.interface else Job
+    job = kind(lambda: local_model_of(model, ranks), *parsed, ranks, folder)
     try:
         with claimed_folder(folder, ranks, "checkpoint") if folder else nullcontext():
             result = job.run()

@@ -2,32 +2,40 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import pydantic
 from pydantic import Discriminator, Field, Tag
 
+from lrtan_sparse.assembly.settings import Connections
 from lrtan_sparse.damping import damping_law
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.fem.settings import PHYSICS, MeshSettings, Place
+from lrtan_sparse.formats.load import model_of
 from lrtan_sparse.formats.parallel import load_local_model
 from lrtan_sparse.formats.settings import FileSettings
+from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.yaml_text import DEEPEST, NotYaml, plain_data, read_yaml
+from lrtan_sparse.model import Model
+from lrtan_sparse.model.model import with_notes
 from lrtan_sparse.parallel.blocks import own_rows
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import parameters_in
-from lrtan_sparse.schema import ConfigPath, Section, quoted, shortened
+from lrtan_sparse.progress import noting_warnings
+from lrtan_sparse.schema import ConfigPath, Name, Section, quoted, shortened
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 
 
 def _kind_of_model(data: Any) -> str:
     """The kind that knows more of the keys, so that a stray key is the one to be blamed."""
     keys = set(data) if isinstance(data, Mapping) else set()
+    if isinstance(data, AssemblySettings) or keys & {"parts", "joints"}:
+        return "<parts>"
     mesh, files = (len(keys & set(kind.model_fields)) for kind in (MeshSettings, FileSettings))
     return "<mesh>" if isinstance(data, MeshSettings) or mesh > files else "<files>"
 
@@ -37,6 +45,7 @@ def _homes() -> dict[str, str]:
     sections: list[tuple[str, type[Section]]] = [
         ("model", FileSettings),
         ("model", MeshSettings),
+        ("model", AssemblySettings),
         *(("model.outputs.NAME", physics.output) for physics in PHYSICS.values()),
         *(("model.inputs.NAME' or 'model.outputs.NAME", place) for place in places),
         *(("model.materials.NAME", physics.material) for physics in PHYSICS.values()),
@@ -48,18 +57,38 @@ def _homes() -> dict[str, str]:
     return {key: place for place, section in sections for key in section.model_fields}
 
 
-class Config(Section):
+def _kind_of_part(data: Any) -> str:
+    return "<part>" if isinstance(data, Mapping | Part) else "<path>"
+
+
+class AssemblySettings(Connections):
+    """Parts, and how they are joined."""
+
+    parts: dict[
+        Name,
+        Annotated[
+            Annotated[ConfigPath, Tag("<path>")] | Annotated["Part", Tag("<part>")],
+            Discriminator(_kind_of_part),
+        ],
+    ] = Field(description="Each is a config, in a file or in place, or the folder of a result.")
+
+
+class Part(Section):
+    """The config of an assembly's part. Without `reduction`, it is joined as it is."""
+
     model: Annotated[
-        Annotated[FileSettings, Tag("<files>")] | Annotated[MeshSettings, Tag("<mesh>")],
+        Annotated[FileSettings, Tag("<files>")]
+        | Annotated[MeshSettings, Tag("<mesh>")]
+        | Annotated[AssemblySettings, Tag("<parts>")],
         Discriminator(_kind_of_model),
     ]
-    reduction: ReductionSettings
+    reduction: ReductionSettings | None = None
     solver: SolverSettings = SolverSettings()
     output: ConfigPath = Field(
         Path("out"), validate_default=True, description="The folder for the result."
     )
     report: bool = Field(True, description="Write report.html.")
-    export: tuple[Literal["fmu", "spice"], ...] = Field(
+    export: tuple[Literal["fmu", "spice", "dmig", "op4", "abaqus"], ...] = Field(
         (), description="Also write the model for other simulators.", examples=[["fmu", "spice"]]
     )
     checkpoint: bool = Field(
@@ -81,32 +110,59 @@ class Config(Section):
         return self
 
 
-Config.homes = _homes()
+class Config(Part):
+    reduction: ReductionSettings
 
 
-def local_model_of_config(config: Config, path: Path, ranks: Ranks) -> LocalModel:
-    """This rank's rows of the model of the config that came from `path`. Collective."""
+AssemblySettings.model_rebuild()
+Config.homes = Part.homes = _homes()
+
+AnyPart = TypeVar("AnyPart", bound=Part)
+
+
+def local_model_of_config(config: Part, path: Path, ranks: Ranks) -> LocalModel:
+    """This rank's rows of the files or the mesh of the config that came from `path`. Collective."""
     if isinstance(model := config.model, FileSettings):
         return load_local_model(model, ranks)
     from lrtan_sparse.fem.assembly import assemble_rows  # slow to import, and seldom needed
 
-    try:
+    assert isinstance(model, MeshSettings)
+    with _blamed(model, path):
         rows = ranks.agree(lambda: assemble_rows(model, ranks.rank, ranks.size))
+    local = LocalModel.of(
+        rows.matrices | {"B": rows.B, "C": rows.Ct, "Cv": rows.Cvt, "Ca": rows.Cat},
+        np.zeros((rows.Ct.shape[1], rows.B.shape[1])),
+        own_rows(rows.size, ranks.rank, ranks.size).start,
+        damping_law(model.damping.given) if model.damping else None,
+        parameters=parameters_in(model.parameters.items()),
+    )
+    return local.with_ports(tuple(model.inputs), tuple(model.outputs), rows.interface)
+
+
+def whole_model(config: Part, path: Path) -> Model:
+    """The same in this process alone."""
+    if isinstance(model := config.model, FileSettings):
+        with noting_warnings() as notes:
+            found = model_of(Sources.of(model), model.law, model.input_names, model.output_names)
+        return with_notes(found, notes)
+    from lrtan_sparse.fem.assembly import assemble  # slow to import, and seldom needed
+
+    assert isinstance(model, MeshSettings)
+    with _blamed(model, path):
+        return assemble(model)
+
+
+@contextmanager
+def _blamed(model: MeshSettings, path: Path) -> Iterator[None]:
+    """A fault lies either in the mesh, which the message then starts with, or in a key."""
+    try:
+        yield
     except InputError as error:
-        # A fault lies either in the mesh, which the message then starts with, or in a key.
         message = str(error)
         if message.startswith(f"{model.mesh}:"):
             raise InputError(f"{path}: model.mesh: {message}") from None
         starts_with_key = message.startswith(tuple(MeshSettings.model_fields))
         raise InputError(f"{path}: model{'.' if starts_with_key else ': '}{message}") from None
-    local = LocalModel.of(
-        rows.matrices | {"B": rows.B, "C": rows.Ct, "Cv": rows.Cvt, "Ca": rows.Cat},
-        np.zeros((len(model.outputs), len(model.inputs))),
-        own_rows(rows.size, ranks.rank, ranks.size).start,
-        damping_law(model.damping.given) if model.damping else None,
-        parameters=parameters_in(model.parameters.items()),
-    )
-    return replace(local, input_names=tuple(model.inputs), output_names=tuple(model.outputs))
 
 
 def with_petsc_options(config: Config, options: Mapping[str, str]) -> Config:
@@ -118,6 +174,14 @@ def with_petsc_options(config: Config, options: Mapping[str, str]) -> Config:
 
 def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     """Each override is KEY=VALUE, with a dotted key and a value in YAML."""
+    return _read(Config, path, overrides)
+
+
+def read_part(path: Path) -> Part:
+    return _read(Part, path, ())
+
+
+def _read(kind: type[AnyPart], path: Path, overrides: Sequence[str]) -> AnyPart:
     try:
         data = read_yaml(path)
     except OSError as error:
@@ -129,7 +193,7 @@ def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     for override in overrides:
         data = _overridden(data, override)
     try:
-        return Config.parse(data, path.parent)
+        return kind.parse(data, path.parent)
     except InputError as error:
         raise InputError(f"{path}{' with --set' * bool(overrides)}: {error}") from None
 

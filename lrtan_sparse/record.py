@@ -17,6 +17,7 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.model.numbering import Numbering
 from lrtan_sparse.parameters import stated, stated_middle
 from lrtan_sparse.progress import counted, table
@@ -123,6 +124,8 @@ class Record:
     basis: Array | None = None
     numbering: Numbering | None = None  # of the basis's rows
     worst_field: WorstField | None = None
+    interface: Interface | None = None  # the first unknowns of `_structured`
+    interface_error: float | None = None
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
     collocated: bool = False  # whether the large model's outputs are where its inputs act
@@ -135,6 +138,7 @@ class Record:
     _side: Literal["left", "right"] = "left"  # from which it interpolates
     _large: Callable[[Array], Array] | None = None  # G at some points, as the surrogate has it
     _structured: Structured | None = None  # the same model in the large one's own terms
+    _mix: Array | None = None  # with an interface and a basis: from those unknowns to the state
     _cache: list[StateSpace] = field(default_factory=list, init=False)
 
     @property
@@ -258,6 +262,7 @@ class Record:
         rows = {
             "Order": f"{self.order}, {state}{'' if self.converged else ', NOT CONVERGED'}",
             "Inputs, outputs": f"{inputs}, {outputs}",
+            **({"Interface error": interface_verdict(self)} if self.interface else {}),
             "Relative H2 error": f"{self.relative_h2_error:.2e}"
             + _place(self, "relative_h2_error"),
             **by_channel,
@@ -280,7 +285,19 @@ class Record:
 
 def error_band(record: Record) -> tuple[float, float] | None:
     """The band that a record's errors are limited to, if they are."""
-    return ReductionSettings.model_construct(**record.settings).error_band
+    settings = ReductionSettings.model_construct(**record.settings)
+    return settings.band if record.interface else settings.error_band
+
+
+def interface_verdict(record: Record) -> str:
+    return f"{record.interface_error:.2e}, {interface_sizes(record)}"
+
+
+def interface_sizes(record: Record) -> str:
+    assert record.interface is not None
+    assert record._structured is not None
+    kept = len(record.interface)
+    return f"with {counted(kept, 'unknown')} there and {record._structured.size - kept:,} inside"
 
 
 def validity(record: Record) -> str:

@@ -16,32 +16,20 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from lrtan_sparse.command.arguments import Request, parse
 from lrtan_sparse.command.console import Console, say
-from lrtan_sparse.command.survey import survey
-from lrtan_sparse.config import local_model_of_config
-from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.command.parts import reader_of
+from lrtan_sparse.command.survey import survey, survey_part
+from lrtan_sparse.command.work import job_for, reduced_and_written
 from lrtan_sparse.errors import InputError, SolverError
-from lrtan_sparse.export import EXPORTS, exported
-from lrtan_sparse.export.ports import complex_model
-from lrtan_sparse.fem.settings import MeshSettings
-from lrtan_sparse.fem.source import MeshSource
-from lrtan_sparse.form import is_complex
-from lrtan_sparse.job import Job
-from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.launcher import by_srun, hasten_start, launched_as
-from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
+from lrtan_sparse.part_job import PartJob
 from lrtan_sparse.preparation import Prepared
-from lrtan_sparse.progress import log, noting_warnings, table
-from lrtan_sparse.result import ReducedModel, write_report
-from lrtan_sparse.result.fields import basis_files
-from lrtan_sparse.storage.output import check_folder, claimed_folder, write_result
-from lrtan_sparse.storage.structured import STRUCTURED, structured_matrices
-from lrtan_sparse.surrogates.lifting import leading_fields
+from lrtan_sparse.progress import log, table
+from lrtan_sparse.storage.output import check_folder, claimed_folder
 
 BAD_INPUT, NOT_DONE, INTERRUPTED = 2, 3, 130
 
@@ -102,57 +90,25 @@ def _run(words: Sequence[str], ranks: Ranks) -> int:
 def _work(request: Request, ranks: Ranks) -> int:
     config, console = request.config, Console(request.quiet or request.check)
     log.disabled = ranks.rank > 0  # or every rank would repeat a warning
-    job = Job(
-        lambda: _read(request, ranks),
-        config.reduction,
-        config.solver,
-        ranks,
-        config.output if config.checkpoint and not request.check else None,
-        MeshSource(config.model) if isinstance(config.model, MeshSettings) else None,
-    )
     with console.showing_progress() if ranks.rank == 0 else nullcontext():
         if ranks.size < (tasks := launched_as()[1]):
             log.info("Ranks: this is one of srun's %d tasks, and it works alone", tasks)
+        job = job_for(
+            config, reader_of(config, request.path, ranks, request.check), ranks, request.check
+        )
         if request.check:
             with job.engine() as engine:
-                facts = survey(Prepared(job, engine))
+                facts = (
+                    survey_part(job) if isinstance(job, PartJob) else survey(Prepared(job, engine))
+                )
             ranks.on_root(lambda: None if request.quiet else say(table(facts)))
             return 0
-        result = job.run()
-        basis = None if result.basis is None else ranks.stacked(result.basis)
-        written = ranks.on_root(lambda: _write(request, result, basis))
+        result, written = reduced_and_written(job, config, request.path.name)
     if ranks.rank == 0:
         console.conclude(result, f"{', '.join(written)} in {config.output}")
     if not result.converged:
         raise SolverError(" ".join(console.unsaid(result.notes)))
     return 0
-
-
-def _read(request: Request, ranks: Ranks) -> LocalModel:
-    """A model that cannot be exported is refused before any work is done for it."""
-    local = local_model_of_config(request.config, request.path, ranks)
-    if request.config.export and is_complex(local, ranks):
-        raise complex_model(EXPORTS[request.config.export[0]].file)
-    return local
-
-
-def _write(request: Request, result: ReducedModel, basis: Array | None) -> list[str]:
-    """Returns the names of the files."""
-    config, model = request.config, request.config.model
-    extras = {} if basis is None else basis_files(result, basis)
-    if isinstance(model, MeshSettings) and basis is not None and result.order:
-        from lrtan_sparse.fem.fields import fields_file  # slow to import, and seldom needed
-
-        model_of_states = StateSpace(result.A, result.B, result.C)
-        fields = leading_fields(basis, model_of_states, config.reduction.error_band)
-        extras["fields.vtu"] = fields_file(model, fields)
-    with noting_warnings() as notes:
-        extras |= {EXPORTS[kind].file: exported(result, kind) for kind in sorted({*config.export})}
-    result, plain = replace(result, notes=(*result.notes, *notes)), config.model_dump(mode="json")
-    write_result(config.output, result, plain, extras)
-    drawn = config.report and write_report(config.output, result, plain, request.path.name)
-    structured = [STRUCTURED] * bool(structured_matrices(result))
-    return ["rom.mat", *structured, "result.json", *extras, *["report.html"] * drawn]
 
 
 def _unexpected(error: Exception) -> str:

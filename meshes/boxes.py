@@ -23,16 +23,17 @@ def write_boxes(
     boxes: Sequence[tuple[str, Box]],
     size: tuple[float, float, float],
     surfaces: Mapping[str, tuple[str, float]] | None = None,
+    script: str = "",
 ) -> None:
     """Write the boxes as named regions, in metres. A later box replaces what it overlaps.
 
     `size` is the longest edge along each axis. A surface is given as ("top", z) or ("bottom", z),
-    for those faces of the cells at that height.
+    for the outer faces of the cells at that height.
     """
     lines = [grid_lines([x for _, box in boxes for x in box[k]], size[k]) for k in range(3)]
     nodes: dict[tuple[int, ...], int] = {}
     cells, regions = [], {name: [] for name, _ in boxes}
-    faces = {name: [] for name in surfaces or {}}
+    faces, filled = {name: [] for name in surfaces or {}}, set()
     for cell in product(*(range(len(line) - 1) for line in lines)):
         middle = [line[i : i + 2].mean() for line, i in zip(lines, cell, strict=True)]
         inside = [
@@ -42,11 +43,13 @@ def write_boxes(
             continue
         cells.append([nodes.setdefault(tuple(np.add(cell, c)), len(nodes) + 1) for c in CORNERS])
         regions[inside[-1]].append(len(cells))
+        filled.add(cell)
         for name, (side, height) in (surfaces or {}).items():
             if np.isclose(lines[2][cell[2] + (side == "top")], height):
-                faces[name].append(f"{len(cells)},{'S2' if side == 'top' else 'S1'}")
+                beyond = (*cell[:2], cell[2] + (1 if side == "top" else -1))
+                faces[name].append((beyond, f"{len(cells)},{'S2' if side == 'top' else 'S1'}"))
 
-    text = [f"** Made by {path.stem}.py. In metres.", "*NODE"]
+    text = [f"** Made by {script or path.stem + '.py'}. In metres.", "*NODE"]
     for index, number in nodes.items():
         text.append(f"{number}," + ",".join(f"{lines[k][index[k]] / 1e3:.9g}" for k in range(3)))
     text.append("*ELEMENT,TYPE=C3D8")
@@ -55,5 +58,5 @@ def write_boxes(
         text.append(f"*ELSET,ELSET={name}")
         text += [",".join(map(str, members[k : k + 16])) for k in range(0, len(members), 16)]
     for name, members in faces.items():
-        text += [f"*SURFACE,NAME={name}", *members]
+        text += [f"*SURFACE,NAME={name}", *(face for at, face in members if at not in filled)]
     path.write_text("\n".join(text) + "\n")

@@ -260,6 +260,20 @@ def blade(folder: Path) -> None:
     picture.finish(model, rom, "m/N", config.reduction.tolerance)
 
 
+def robot(folder: Path) -> None:
+    config, model, rom = gallery.run_assembly("examples/robot.yaml", folder)
+    picture, hertz = Picture("robot", "A column, an arm and a tool"), np.geomspace(20, 2000, 1500)
+    picture.look_from(-62, 14)
+    for name, colour in ("column", METAL), ("tool", ORANGE), ("arm", "#8fc1ee"):
+        picture.mesh(f"robot_{name}.inp", {name: colour})
+    picture.mark("shared face", (0.03, -0.03, 0.3), (55, -35))
+    picture.mark("bearing", (0.38, -0.03, 0.31), (-45, -30))
+    picture.mark("cut, tip", (0.41, 0.03, 0.17), (-15, -35))
+    G = gallery.positions(model, HZ * hertz, 0.02)
+    picture.curves(rom, hertz, G, [(0, 0, "along x", BLUE), (1, 1, "along y", ORANGE)])
+    picture.finish(model, rom, "m/N", config.reduction.tolerance)
+
+
 def rod(folder: Path) -> None:
     _, model, rom = gallery.run_rod(folder, ranks=2)
     picture, hertz = (
@@ -277,7 +291,9 @@ def rod(folder: Path) -> None:
     picture.finish(model, rom, "no unit", 1e-6)
 
 
-PARTS = {f.__name__: f for f in (heat_sink, package, frame, machine, channel, stokes, blade, rod)}
+PARTS = {
+    f.__name__: f for f in (heat_sink, package, frame, machine, channel, stokes, blade, robot, rod)
+}
 
 
 def main() -> None:

@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, gmres, splu
+from scipy.sparse.linalg import LinearOperator, eigsh, gmres, splu
 
-from lrtan_sparse import Model, ReducedModel, load_model
-from lrtan_sparse.config import read_config
+from lrtan_sparse import Model, ReducedModel, connect, load_model
+from lrtan_sparse.config import read_config, whole_model
 from lrtan_sparse.fem.assembly import assemble
 from tests import launch
 
@@ -50,6 +50,14 @@ def run_config(path, folder, ranks=None, flags=()):
     else:
         model = load_model(**config.model.model_dump(exclude_unset=True))
     return config, model, ReducedModel.load(config.output)
+
+
+def run_assembly(path, folder):
+    """The same for an assembly, whose large model has the unreduced parts."""
+    python(["-m", "lrtan_sparse.run", path], folder)
+    config = read_config(folder / path)
+    parts = {name: whole_model(part, folder) for name, part in config.model.parts.items()}
+    return config, connect(parts, config.model.joints), ReducedModel.load(config.output)
 
 
 def run_script(name, folder):
@@ -126,6 +134,15 @@ def accelerations(model, omega, ratio):
     natural[:6] = 0  # the rigid-body modes, which rounding has moved
     gains = s**2 / (s**2 + 2 * ratio * natural * s + natural**2)
     return np.einsum("ik,wk,kj->wij", model.Ca @ modes, gains, modes.T @ model.B)
+
+
+def positions(model, omega, ratio, count=60):
+    """The same for a held structure: its slowest modes, and the static response of the rest."""
+    solve, B = splu(sp.csc_matrix(model.K)).solve, model.B.toarray()
+    squares, modes = eigsh(model.K, count, model.M, 0, OPinv=LinearOperator(model.K.shape, solve))
+    s = 1j * np.asarray(omega)[:, None]
+    gains = 1 / (s**2 + 2 * ratio * np.sqrt(squares) * s + squares) - 1 / squares
+    return model.C @ solve(B) + np.einsum("ik,wk,kj->wij", model.C @ modes, gains, modes.T @ B)
 
 
 def errors(G, rom, omega, pointwise=False):

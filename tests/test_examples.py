@@ -74,6 +74,13 @@ def test_the_free_frame_has_the_accelerations_of_all_its_modes(folder):
     assert rom.stable
 
 
+def test_the_robot_from_reduced_parts_has_the_compliance_of_the_unreduced_ones(folder):
+    config, model, rom = gallery.run_assembly("examples/robot.yaml", folder)
+    omega = HZ * np.linspace(0, 2000, 2001)
+    assert errors(gallery.positions(model, omega, 0.02), rom, omega).max() <= 1e-3
+    assert (config.output / "parts/arm/rom.pch").exists()
+
+
 def test_the_machine_drifts_as_its_large_model_does(folder):
     names, rom = gallery.run_script("machine", folder)
     omega = [0, 1e-4, 1e-3, 1e-2, 0.1]
@@ -120,13 +127,16 @@ def test_petsc_matrices_give_the_response_and_the_slowest_pole_of_a_rod(ranks, f
     assert errors(response(rod, omega), rom, omega).max() <= 1e-6
 
 
-@pytest.mark.parametrize("name", ["blade", "frame", "package"])
+@pytest.mark.parametrize("name", ["blade", "frame", "package", "robot"])
 def test_a_meshs_script_makes_the_shipped_file(name, tmp_path):
     for script in "boxes", name:
         shutil.copy(launch.ROOT / f"meshes/{script}.py", tmp_path)
     assert launch.run([sys.executable, tmp_path / f"{name}.py"]).returncode == 0
-    made, shipped = (top / f"{name}.inp" for top in (tmp_path, launch.ROOT / "meshes"))
-    assert made.read_text().splitlines() == shipped.read_text().splitlines()
+    made, shipped = (
+        {path.name: path.read_text().splitlines() for path in top.glob(f"{name}*.inp")}
+        for top in (tmp_path, launch.ROOT / "meshes")
+    )
+    assert made == shipped
 
 
 def test_the_gallery_links_every_example_and_picture_and_nothing_that_is_missing():

@@ -7,6 +7,7 @@ from lrtan_sparse.command.slowest import Slowest, slowest_poles
 from lrtan_sparse.dense.statespace import lightly_damped
 from lrtan_sparse.form import Form, structure_fault
 from lrtan_sparse.parameters import stated_middle
+from lrtan_sparse.part_job import ROUTE, PartJob
 from lrtan_sparse.plan import NOT_HEAT
 from lrtan_sparse.preparation import Prepared
 from lrtan_sparse.problem import Problem
@@ -20,6 +21,21 @@ def survey(model: Prepared) -> dict[str, str]:
     is_dissipative = not structure_fault(model.local, model.ranks)
     with Problem(model) as problem:
         return _facts(problem, is_dissipative)
+
+
+def survey_part(job: PartJob) -> dict[str, str]:
+    """The same for a model with an interface. It takes no solve. Collective."""
+    local = job.read()
+    job.checked(local)
+    assert local.interface is not None
+    size, faces = counted(len(local.interface), "unknown"), local.interface.faces
+    members = ", ".join(f"{len(face):,} on {name}" for name, face in faces.items())
+    return {
+        "Model": job.size_of(local),
+        "Structure": f"{'second' if local.is_second_order else 'first'} order, real, symmetric",
+        "Interface": f"{size}: {members}" if faces else size,
+        "Route": f"for an interface: {', then '.join(ROUTE)}",
+    }
 
 
 def _facts(problem: Problem, is_dissipative: bool) -> dict[str, str]:

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from lrtan_sparse.damping import DampingSettings
 from lrtan_sparse.fem.equations import equations
+from lrtan_sparse.fem.faces import mesh_interface
 from lrtan_sparse.fem.settings import MeshSettings
 from lrtan_sparse.fem.source import mesh_numbering
 from lrtan_sparse.fem.unknowns import number_unknowns
 from lrtan_sparse.model import Array, Model
+from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.model.numbering import with_numbering
 from lrtan_sparse.parameters import parameters_in, taken_terms
 
@@ -29,6 +33,7 @@ class Assembled:
     Ct: Array
     Cvt: Array | None  # None in a first-order model
     Cat: Array | None = None  # None without outputs of acceleration
+    interface: Interface | None = None  # it is in B and Ct too, where it stands in for those
 
 
 def assemble(settings: MeshSettings) -> Model:
@@ -38,18 +43,19 @@ def assemble(settings: MeshSettings) -> Model:
 
 def _model(settings: MeshSettings) -> Model:
     rows = assemble_rows(settings)
-    names: Any = {"input_names": settings.inputs, "output_names": settings.outputs}
+    names: Any = {"input_names": [*settings.inputs], "output_names": [*settings.outputs]}
     square = dict(rows.matrices)
     names["parameters"] = taken_terms(square, parameters_in(settings.parameters.items()))
+    ports: Any = {"B": rows.B, "C": rows.Ct.T, "interface": rows.interface}
+    ports |= dict.fromkeys(rows.interface.stands_in if rows.interface else ())
     if rows.Cvt is None:
-        return Model(B=rows.B, C=rows.Ct.T, **square, **names)
+        return Model(**ports, **square, **names)
     outputs: Any = {
-        "C": rows.Ct.T,
-        "Cv": rows.Cvt.T,
+        "Cv": rows.Cvt.T if settings.outputs else None,
         "Ca": None if rows.Cat is None else rows.Cat.T,
     }
     matrices: Any = {"damping": (settings.damping or DampingSettings()).given} | square
-    return Model.second_order(B=rows.B, **outputs, **matrices, **names)
+    return Model.second_order(**ports, **outputs, **matrices, **names)
 
 
 def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Assembled:
@@ -62,4 +68,11 @@ def assemble_rows(settings: MeshSettings, rank: int = 0, ranks: int = 1) -> Asse
     unknowns = number_unknowns(settings, ranks)
     size = len(unknowns.kept)
     own = range(size * rank // ranks, size * (rank + 1) // ranks)
-    return Assembled(size, *equations(settings, unknowns, own))
+    if not settings.interface:
+        return Assembled(size, *equations(settings, unknowns, own))
+    interface = mesh_interface(settings)
+    matrices, B, Ct, Cvt, Cat = equations(settings, unknowns, own)
+    reading = interface.reading[own.start : own.stop].toarray()
+    if not settings.outputs:
+        Ct, Cvt = reading, None if Cvt is None else np.zeros(reading.shape)
+    return Assembled(size, matrices, B if settings.inputs else reading, Ct, Cvt, Cat, interface)

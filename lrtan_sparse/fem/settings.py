@@ -16,6 +16,7 @@ from lrtan_sparse.damping import DampingSettings
 from lrtan_sparse.fem import convection, elasticity, heat
 from lrtan_sparse.fem.forms import Term
 from lrtan_sparse.fem.places import Place
+from lrtan_sparse.model.picks import InterfaceSettings
 from lrtan_sparse.parameters import ParameterName, Range
 from lrtan_sparse.schema import ConfigPath, Name, Section, Whole, suggestion
 
@@ -68,9 +69,17 @@ class MeshSettings(Section):
     damping: DampingSettings | None = None
     springs: dict[Name, elasticity.Spring] = {}  # noqa: RUF012
     masses: dict[Name, elasticity.Mass] = {}  # noqa: RUF012
-    inputs: dict[str, SerializeAsAny[Place]]
-    outputs: dict[str, SerializeAsAny[Place]]
+    inputs: dict[str, SerializeAsAny[Place]] = {}  # noqa: RUF012
+    outputs: dict[str, SerializeAsAny[Place]] = {}  # noqa: RUF012
+    interface: InterfaceSettings | None = None
     parameters: dict[ParameterName, Range] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _has_ports(self) -> Self:
+        for key in () if self.interface else ("inputs", "outputs"):
+            if not getattr(self, key):
+                raise ValueError(f"{key}: this is missing. Only an interface can stand in for it")
+        return self
 
     @model_validator(mode="after")
     def _parameters_fit(self) -> Self:

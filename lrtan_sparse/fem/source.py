@@ -30,7 +30,7 @@ class MeshSource:
         """
         from lrtan_sparse.fem.read import read_mesh  # slow to import
 
-        with _silence():  # the assembly has given the reader's warnings
+        with silence():  # the assembly has given the reader's warnings
             mesh = read_mesh(self.settings.mesh)
         settings = _plain(self.settings)
         del settings["mesh"]
@@ -56,7 +56,7 @@ def mesh_numbering(settings: MeshSettings) -> Numbering:
     """Reads the mesh again, without the warnings that its assembly has given."""
     from lrtan_sparse.fem.numbering import numbering_of  # slow to import
 
-    with _silence():
+    with silence():
         return numbering_of(settings)
 
 
@@ -80,7 +80,9 @@ def _contents(mesh: "Mesh") -> Iterator[tuple[str, Array]]:
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
+    """For reading a mesh again, whose warnings have been given."""
+
     def never(record: object) -> bool:
         return False
 

@@ -2,7 +2,8 @@
 
 A line is `node, dof, node, dof, value`, or `row column value` with FORMAT=COORDINATE. Loads follow
 a line *CLOAD, as `node, dof, value` or `row value`. No file tells its size, so the unknowns are
-numbered only once all files are read.
+numbered only once all files are read. A deck may hold several such lists, each under *MATRIX INPUT
+with its name.
 """
 
 import re
@@ -15,7 +16,7 @@ import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats import calculix, entries, table
-from lrtan_sparse.formats.packing import content
+from lrtan_sparse.formats.packing import content, head
 from lrtan_sparse.formats.text import line_at, plain, refuse_line, warn_of_open_end
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.patterns import index_type
@@ -25,6 +26,7 @@ from lrtan_sparse.progress import warn
 _ENTRY = re.compile(rb"^[ \t]*(?:-?\d+[,; \t]+){2}(?:(?:-?\d+[,; \t]+){2})?(\S+)[ \t]*$", re.M)
 _LOADS = re.compile(rb"^[ \t]*\*CLOAD\b.*", re.I | re.M)
 _ELEMENTS = re.compile(rb"^[ \t]*\*(?:USER ELEMENT|MATRIX[ \t]*,)", re.I | re.M)
+_INPUT = re.compile(rb"^[ \t]*\*MATRIX INPUT\b(.*)\n((?:(?![ \t]*\*(?!\*)).*\n?)*)", re.I | re.M)
 _HEAD = 2**16
 DOFS = 2**10  # a label is node·DOFS + dof, which sorts by node and then by dof
 
@@ -42,16 +44,56 @@ class Listed(NamedTuple):
 
 def recognises(head: bytes) -> bool:
     text = plain(head, whole=False)
-    return b"\0" not in text and any(kind.search(text) for kind in (_ENTRY, _LOADS, _ELEMENTS))
+    return b"\0" not in text and any(
+        kind.search(text) for kind in (_ENTRY, _LOADS, _ELEMENTS, _INPUT)
+    )
 
 
 def names(path: Path) -> list[str]:
-    return [""]
+    return list(shapes(path, "")) or [""]
+
+
+def shapes(path: Path, scope: str) -> dict[str, None]:
+    is_deck = _INPUT.search(plain(head(path), whole=False))
+    return dict.fromkeys(_inputs(plain(content(path)))) if is_deck else {}
+
+
+def _inputs(text: bytes) -> dict[str, tuple[dict[bytes, bytes], re.Match[bytes]]]:
+    """The parameters and the place of each *MATRIX INPUT, by its name."""
+    found = {}
+    for block in _INPUT.finditer(text):
+        keys = dict(
+            word.partition(b"=")[::2]
+            for word in re.sub(rb"\s", b"", block[1].upper()).split(b",")[1:]
+        )
+        name = keys.pop(b"NAME", b"").decode("latin1")
+        if not name or name in found or keys.keys() - {b"TYPE"}:
+            reason = "expected a NAME of its own, and its entries below it without a factor."
+            refuse_line(line_at(text, block.start()), block[0].partition(b"\n")[0], reason)
+        found[name] = keys, block
+    return found
+
+
+def _input(path: Path, text: bytes, name: str) -> Listed:
+    keys, block = _inputs(text)[name]
+    body = re.sub(rb"(?m)^[ \t]*\*\*.*", b"", block[2]).replace(b",", b" ")
+    X = (
+        table.numbers(path, b"\n" * line_at(text, block.start()) + body, None)
+        if body.strip()
+        else None
+    )
+    if X is None or X.shape[1] != 5:
+        raise InputError(f"{name} needs lines of 'node, dof, node, dof, value'.")
+    rows, columns = (_labels(places) for places in np.hsplit(X[:, :-1], 2))
+    listed = Listed(rows, columns, X[:, -1], has_nodes=True)
+    return listed if keys.get(b"TYPE") == b"UNSYMMETRIC" else _whole(path, "damping", listed)
 
 
 def read(path: Path, name: str) -> Any:
     """A list of entries, or else the dense table that only looks like one."""
     text = plain(content(path))
+    if _INPUT.search(plain(head(path), whole=False)):
+        return _input(path, text, name)
     if _ELEMENTS.search(text[:_HEAD]):
         raise InputError(
             "this Abaqus file holds the matrices of elements or of a substructure. "

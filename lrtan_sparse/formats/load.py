@@ -12,6 +12,7 @@ from lrtan_sparse.formats.settings import parameter_files_of, picks_of
 from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.triangle import warn_of_triangle
 from lrtan_sparse.model import OUTPUTS, Model
+from lrtan_sparse.model.faces import interface_settings
 from lrtan_sparse.model.model import with_notes
 from lrtan_sparse.model.numbering import with_numbering
 from lrtan_sparse.parallel.ranks import Ranks
@@ -37,6 +38,7 @@ def load_model(
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    interface: Mapping[str, Any] | None = None,
 ) -> Model:
     """Read a `Model` from one file, a folder or a common stem, or from a file for each matrix.
 
@@ -65,6 +67,9 @@ def load_model(
         For each name, its "range" as (lowest, highest). The matrix that "top" multiplies is A_top
         in `file`, or has its own path as in {"top": {"range": (1, 100), "A": "top.mtx"}}. The same
         goes for E, M, K and damping.
+    interface : mapping, optional
+        As in `Model`, or {"nodes": [11, 12]} where the files name nodes. It stands in for any B
+        and C that they lack.
 
     Returns
     -------
@@ -94,7 +99,8 @@ def load_model(
     picks = {key: given.pop(key) for key in ("B", *OUTPUTS) if isinstance(given[key], Mapping)}
     paths = {key: _path(key, value) for key, value in given.items() if value is not None}
     with noting_warnings() as notes:
-        sources = Sources(paths, picks_of(picks), law, parameter_files_of(parameters))
+        kept = None if interface is None else interface_settings(interface)
+        sources = Sources(paths, picks_of(picks), law, parameter_files_of(parameters), kept)
         model = model_of(sources, law, input_names, output_names)
     return with_notes(model, notes)
 
@@ -108,6 +114,8 @@ def model_of(
     matrices, _ = sources.read({})
     matrices |= dict.fromkeys(sources.transposes_of_b, matrices["B"].T)
     matrices |= {"input_names": input_names, "output_names": output_names}
+    if interface := sources.interface:
+        matrices |= {"interface": interface, **dict.fromkeys(interface.stands_in)}
     matrices["parameters"] = taken_terms(matrices, sources.parameters)
     with sources.blamed():
         if "A" in matrices:

@@ -18,6 +18,7 @@ from lrtan_sparse.errors import InputError
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.packing import content
 from lrtan_sparse.formats.text import plain
+from lrtan_sparse.model.numbering import Numbering
 
 # The numbers of columns and rows, the form, the type of the numbers, and the name.
 _TITLE = re.compile(
@@ -31,6 +32,7 @@ _LAYOUTS = {
     for order in "<>"
     for word in "iq"
 }
+DOFMAP = "DOFMAP"  # in our own files, the node and the dof of each row
 _DIAGONAL = 3  # a form, stored as one column
 _BYTES_PER_BYTE = 14  # pyYeti gathers entries in Python's lists
 
@@ -74,6 +76,13 @@ def read(path: Path, name: str) -> Any:
     if matrix.form == _DIAGONAL and M.shape[1] == 1:
         return sp.coo_array((M.data, (M.row, M.row)), (M.shape[0],) * 2)
     return M
+
+
+def numbering(path: Path, size: int) -> Numbering:
+    labels = read(path, DOFMAP).toarray()
+    if labels.shape != (size, 2) or (labels != labels.real.round()).any():
+        raise InputError(f"{path}: {DOFMAP} must have a node and a dof for each of {size} rows.")
+    return Numbering(*labels.real.astype(int).T)
 
 
 def _by_pyyeti(name: str, piece: bytes) -> Any:

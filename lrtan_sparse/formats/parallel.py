@@ -23,7 +23,7 @@ from lrtan_sparse.formats.settings import FileSettings
 from lrtan_sparse.formats.sources import Sources
 from lrtan_sparse.formats.triangle import warn_of_triangle
 from lrtan_sparse.model import OUTPUTS
-from lrtan_sparse.model.checks import check_finite, checked_entries, feedthrough, port_names
+from lrtan_sparse.model.checks import check_finite, checked_entries, feedthrough
 from lrtan_sparse.parallel.blocks import Layout, own_rows
 from lrtan_sparse.parallel.distribute import dealt, scattered_from_root
 from lrtan_sparse.parallel.local_model import LocalModel
@@ -38,9 +38,7 @@ def load_local_model(settings: FileSettings, ranks: Ranks) -> LocalModel:
     """This rank's rows of the model that `load_model` would read. Collective."""
     doing("reading the model")
     damping, names = settings.law, (settings.input_names, settings.output_names)
-    sources = ranks.on_root(
-        lambda: Sources(settings.paths, settings.picks, damping, settings.parameters)
-    )
+    sources = ranks.on_root(lambda: Sources.of(settings))
     large = [name for name in sources.files if name != "D" and ranks.size > 1]
     found = {name: one for name in large if (one := _in_parts(name, sources, ranks))}
     if not found:
@@ -61,7 +59,7 @@ def load_local_model(settings: FileSettings, ranks: Ranks) -> LocalModel:
     fullest = max(squares, key=lambda name: int(ranks.sum(rows[name].nnz)))
     separator = searched_separator_size(rows[fullest], Layout(ranks, n, own.start, len(own)))
     local = LocalModel.of(rows, D, own.start, law, separator, sources.parameters)
-    return replace(local, **port_names(*names, D))
+    return local.with_ports(*names, ranks.on_root(lambda: sources.interface))
 
 
 def _in_parts(name: str, sources: Sources, ranks: Ranks) -> tuple[Shape, Any] | None:

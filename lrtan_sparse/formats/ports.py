@@ -10,16 +10,15 @@ import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError, MatrixError
 from lrtan_sparse.formats.numbering import Nodes
-from lrtan_sparse.formats.settings import NodeDof, Unknowns
+from lrtan_sparse.formats.settings import Unknowns
 from lrtan_sparse.formats.table import Ambiguous
 from lrtan_sparse.model import OUTPUTS
 from lrtan_sparse.model.checks import check_shapes
+from lrtan_sparse.model.picks import DIRECTIONS, NodeDof
 from lrtan_sparse.parameters import SQUARE
 from lrtan_sparse.progress import warn
 
 Shape = tuple[Any, ...]
-
-_DIRECTIONS = {name: k for k, name in enumerate(("UX", "UY", "UZ", "ROTX", "ROTY", "ROTZ"), 1)}
 
 
 def picked(
@@ -32,7 +31,7 @@ def picked(
     """A column of B, or a row of C, for each unknown. Its entries add up to 1."""
     wanted = {one.node for one in pick.unknowns if isinstance(one, NodeDof)}
     nodes = nodes_of(wanted) if wanted else {}
-    places = [_places(name, one, size, nodes, _DIRECTIONS | {**dof_names}) for one in pick.unknowns]
+    places = [_places(name, one, size, nodes, DIRECTIONS | {**dof_names}) for one in pick.unknowns]
     counts = np.array(list(map(len, places)))
     where = np.concatenate(places), np.repeat(np.arange(len(places)), counts)
     M = sp.coo_array((np.repeat(1 / counts, counts), where), (size, len(places)))

@@ -4,46 +4,16 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from lrtan_sparse.damping import DampingSettings
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import OUTPUTS
+from lrtan_sparse.model.picks import InterfaceSettings, SomeUnknowns
 from lrtan_sparse.parameters import ParameterName, Range
-from lrtan_sparse.schema import ConfigPath, Name, Section, Whole
+from lrtan_sparse.schema import ConfigPath, Name, Section
 from lrtan_sparse.systems import FIRST_ORDER, SECOND_ORDER
-
-
-class NodeDof(Section):
-    """An unknown as a finite element program names it."""
-
-    node: Annotated[Whole, Field(gt=-(2**40), lt=2**40)] = Field(description="The node's number.")
-    dof: Annotated[
-        Annotated[Whole, Tag("<number>")] | Annotated[str, Tag("<name>")],
-        Discriminator(lambda dof: "<name>" if isinstance(dof, str) else "<number>"),
-    ] = Field(description="The degree of freedom: a number such as 3, or a name such as UZ.")
-
-
-def _from_one(number: int) -> int:
-    if number < 1:
-        raise ValueError(f"unknowns are counted from 1, but found {number}")
-    return number
-
-
-def _some(unknowns: Any) -> list[Any]:
-    unknowns = unknowns.tolist() if isinstance(unknowns, np.ndarray) else unknowns
-    if not isinstance(unknowns, list | tuple | range) or not unknowns:
-        raise ValueError(f"expected a list such as [1, 7], but found {unknowns!r}")
-    return list(unknowns)
-
-
-_Counted = Annotated[Whole, AfterValidator(_from_one), Field(json_schema_extra={"minimum": 1})]
-_Unknown = Annotated[
-    Annotated[_Counted, Tag("<number>")] | Annotated[NodeDof, Tag("<node>")],
-    Discriminator(lambda one: "<node>" if isinstance(one, Mapping | NodeDof) else "<number>"),
-]
 
 
 class Unknowns(Section):
@@ -51,7 +21,7 @@ class Unknowns(Section):
 
     refused = {"transpose": "It stands alone, under C, Cv or Ca."}  # noqa: RUF012
 
-    unknowns: Annotated[tuple[_Unknown, ...], BeforeValidator(_some)] = Field(
+    unknowns: SomeUnknowns = Field(
         description="Each is a row of the matrices, counted from 1, or else a node and a dof.",
         json_schema_extra={"minItems": 1},
     )
@@ -151,6 +121,11 @@ class FileSettings(Section):
         description="Each multiplies some matrices, as in A + top·A_top.",
         examples=[{"top": {"range": [1, 1e4]}}],
     )
+    interface: InterfaceSettings | None = Field(
+        None,
+        description="What stays physical, to join the part to others. It stands in for B and C.",
+        examples=[{"unknowns": [1, 2, 3]}],
+    )
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -166,7 +141,7 @@ class FileSettings(Section):
 
     @pydantic.model_validator(mode="after")
     def _one_model(self) -> Self:
-        check_keys(self.paths, self.picks, self.law is not None)
+        check_keys(self.paths, self.picks, self.law is not None, self.interface is not None)
         return self
 
 
@@ -175,7 +150,9 @@ def picks_of(given: Mapping[str, Any]) -> dict[str, Unknowns | Transposed]:
     return {key: pick for key, pick in _Ports.parse(given) if pick is not None}
 
 
-def check_keys(paths: Collection[str], picks: Collection[str], has_law: bool) -> None:
+def check_keys(
+    paths: Collection[str], picks: Collection[str], has_law: bool, has_interface: bool = False
+) -> None:
     """Refuse a set of keys that names no model, or more than one."""
     if "file" in paths:
         if others := [key for key in paths if key != "file"]:
@@ -192,9 +169,10 @@ def check_keys(paths: Collection[str], picks: Collection[str], has_law: bool) ->
             "order. Give A with its mass matrix as E, or else M, K and damping."
         )
     output = next((name for name in OUTPUTS if name in names), "C")
-    needed = ("M", "K", "B", output) if second else ("A", "B", "C")
+    needed: tuple[str, ...] = ("M", "K", "B", output) if second else ("A", "B", "C")
+    needed = needed[:-2] if has_interface else needed
     if missing := [name for name in needed if name not in names]:
-        wanted = f"{', '.join(needed[:-1])} and {needed[-1]}"
+        wanted = f"{', '.join(needed[:-1])} and {needed[-1]}".removeprefix(" and ")
         remedy = {"B": " It may be {unknowns: [1, 7]}.", "C": " It may be {transpose: B}."}
         raise InputError(
             f"give 'file', or paths for {wanted}: {missing[0]} is missing."

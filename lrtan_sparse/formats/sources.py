@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +12,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from lrtan_sparse.errors import InputError, MatrixError
-from lrtan_sparse.formats import calculix, numbering, ports, row_labels
+from lrtan_sparse.formats import calculix, numbering, output4, ports, row_labels
 from lrtan_sparse.formats.abaqus import Listed
 from lrtan_sparse.formats.file import File, blamed
 from lrtan_sparse.formats.file_set import file_or_set
 from lrtan_sparse.formats.memory import check_room
 from lrtan_sparse.formats.parts import Part, Share
-from lrtan_sparse.formats.settings import ParameterFiles, Transposed, Unknowns, check_keys
+from lrtan_sparse.formats.settings import (
+    FileSettings,
+    ParameterFiles,
+    Transposed,
+    Unknowns,
+    check_keys,
+)
 from lrtan_sparse.formats.table import Ambiguous
 from lrtan_sparse.formats.terms import variables_of_terms
 from lrtan_sparse.formats.variables import (
@@ -27,9 +34,12 @@ from lrtan_sparse.formats.variables import (
     variable_of_matrix,
     variables_of_model,
 )
-from lrtan_sparse.model import Array
+from lrtan_sparse.model import OUTPUTS, Array
 from lrtan_sparse.model.checks import as_matrix, check_shapes
+from lrtan_sparse.model.faces import interface_in
+from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.model.numbering import NumberingReader
+from lrtan_sparse.model.picks import InterfaceSettings
 from lrtan_sparse.parameters import SQUARE, is_square, matrix_of, parameters_in
 from lrtan_sparse.progress import log, warn
 
@@ -51,11 +61,16 @@ class Sources:
         picks: Mapping[str, Unknowns | Transposed],
         law: object = None,
         parameters: Mapping[str, ParameterFiles] | None = None,
+        interface: InterfaceSettings | None = None,
     ) -> None:
-        check_keys(paths, picks, law is not None)
-        self.numbering: NumberingReader | None = None  # known once the matrices are read
+        check_keys(paths, picks, law is not None, interface is not None)
+        self._interface = interface
+        self.interface: Interface | None = None  # known once the matrices are read
+        self.numbering: NumberingReader | None = None  # likewise
         if "file" in paths:
-            variables, self._spare = variables_of_model(file_or_set(paths["file"]), picks)
+            variables, self._spare = variables_of_model(
+                file_or_set(paths["file"]), picks, not interface
+            )
         else:
             variables = {name: variable_of_matrix(File(path), name) for name, path in paths.items()}
             self._spare = [
@@ -67,6 +82,7 @@ class Sources:
         self.parameters = parameters_in((parameters or {}).items())
         variables |= (terms := variables_of_terms(parameters or {}, variables))
         used = {(file.path, key) for file, key in terms.values()}
+        used.add((variables["A" if "A" in variables else "K"].file.path, output4.DOFMAP))
         self._spare = [one for one in self._spare if (one.whole.path, one.key) not in used]
         self.files = {name: variable.file for name, variable in variables.items()}
         self._keys = {name: variable.key for name, variable in variables.items()}
@@ -80,6 +96,10 @@ class Sources:
                 + " To leave that out, give the file as the path of both M and K."
                 * (name != "A")
             )
+
+    @classmethod
+    def of(cls, model: FileSettings) -> "Sources":
+        return cls(model.paths, model.picks, model.law, model.parameters, model.interface)
 
     def read_part(self, name: str, share: Share) -> Part | None:
         return self.files[name].read_part(self._keys[name] or matrix_of(name), share)
@@ -115,6 +135,10 @@ class Sources:
             nodes_of = partial(self._nodes, labels=labels, size=size)
             for name, pick in self._unknowns.items():
                 found[name] = ports.picked(name, pick, size, nodes_of, dof_names)
+            if self._interface:
+                found |= self._stand_ins(
+                    size, [*found, *ambiguous, *elsewhere, *self.transposes_of_b]
+                )
             if ambiguous:
                 known = _shapes(found | {n: M for n, M in D.items() if M.ndim == 2}) | elsewhere
                 paths = {name: file.path for name, file in self.files.items()}
@@ -124,6 +148,14 @@ class Sources:
             self._check_size(found, sizes, not any(map(is_square, elsewhere)), ranks)
         _warn_of_spare(self._spare, size)
         return found | D, sizes
+
+    def _stand_ins(self, size: int, given: list[str]) -> dict[str, Any]:
+        """Find the interface. Returns the B and C that it stands in for."""
+        interface = interface_in(self._interface, size, "K" in self.files, self.numbering)
+        ports = {} if "B" in given else {"B": interface.reading}
+        ports |= {} if {*OUTPUTS} & {*given} else {"C": interface.reading.T}
+        self.interface = replace(interface, stands_in=tuple(ports))
+        return ports
 
     def _turn(self, found: dict[str, Any], shapes: dict[str, Any], size: int) -> dict[str, Any]:
         """Transposes in `found` what fits only so. Returns the shapes after that."""
@@ -166,6 +198,8 @@ class Sources:
     ) -> NumberingReader | None:
         if labels is not None:
             return partial(row_labels.of_labels, labels, dof_names)
+        if output4.DOFMAP in (file := self.files["A" if "A" in self.files else "K"]).names:
+            return partial(output4.numbering, file.path.absolute(), size)
         job = calculix.stem_of(self.files["A" if "A" in self.files else "K"].path)
         if job and (path := calculix.part(job, ".dof")):
             return partial(row_labels.of_calculix, path.absolute(), size)
@@ -176,6 +210,9 @@ class Sources:
     def _nodes(self, nodes: set[int], labels: Array | None, size: int) -> numbering.Nodes:
         if labels is not None:
             return numbering.of_labels(labels, nodes)
+        if self.numbering and output4.DOFMAP in self.files["A" if "A" in self.files else "K"].names:
+            known = self.numbering()
+            return {x: {int(known.directions[k]): [k] for k in known.rows_of(x)} for x in nodes}
         job = calculix.stem_of(self.files["A" if "A" in self.files else "K"].path)
         if job:
             with blamed(path := calculix.part(job, ".dof") or Path(f"{job}.dof")):

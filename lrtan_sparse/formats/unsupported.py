@@ -58,7 +58,8 @@ def refuse_if_known(head: bytes) -> None:
     for start, refusal in _STARTS.items():
         if re.match(start, head, re.S):
             raise InputError(refusal)
-    if b"\0" in (text := plain(head, whole=False)):
+    text = plain(head, whole=False)
+    if b"\0" in text or re.search(rb"(?im)^[ \t]*\*MATRIX INPUT\b", text):  # a deck that is read
         return
     for line, refusal in _LINES.items():
         if re.search(rb"\n[ \t]*(?:%s)" % line, b"\n" + text, re.I | re.M):

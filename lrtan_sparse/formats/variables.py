@@ -52,7 +52,7 @@ def variable_of_matrix(file: File, name: str) -> Variable:
 
 
 def variables_of_model(
-    whole: File | FileSet, picked: Collection[str]
+    whole: File | FileSet, picked: Collection[str], needs_ports: bool = True
 ) -> tuple[dict[str, Variable], list[Spare]]:
     """Those that the model is made of, given the matrices that the user has picked instead."""
     if whole.names == [""]:
@@ -60,14 +60,15 @@ def variables_of_model(
             f"{whole.path}: this file holds one matrix. Give a path for each of A, B and C, "
             "or the stem that files such as rail.A and rail.B have in common."
         )
-    scope = _scope_of_model(whole, picked)
+    supplied = picked if needs_ports else [*picked, "B", "C"]
+    scope = _scope_of_model(whole, supplied)
     found = _keys(whole, scope)
-    if missing := _missing(found, picked):
+    if missing := _missing(found, supplied):
         raise _lacks(whole, missing, _REMEDIES.get(missing, ""))
     if "A" in found:
         found = _of_first_order(whole, scope, found, picked)
     elif "C" in found and "damping" not in found:
-        _check_square_c(whole, found, picked)
+        _check_square_c(whole, found, supplied)
     noted = _warn_of_the_rest(whole, scope, found) if scope else []
     variables = {name: _held(whole, name, key) for name, key in _kept(whole, found, picked).items()}
     return variables, spare(whole, [*found.values(), *noted])

@@ -3,7 +3,7 @@
 from __future__ import annotations  # help() then shows the types as they are written
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from lrtan_sparse.damping import DampingLaw, damping_law
 from lrtan_sparse.errors import InputError, MatrixError
 from lrtan_sparse.model import checks
 from lrtan_sparse.model.checks import OUTPUTS, Array, as_matrix, checked_entries, is_petsc, shape_of
+from lrtan_sparse.model.faces import interface_in
+from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.parameters import SQUARE, Parameter, Ranges, parameters_in, term_name
 from lrtan_sparse.schema import quoted
 from lrtan_sparse.systems import matrices_of
@@ -44,6 +46,11 @@ class Model:
         For each name, its "range" as (lowest, highest), and the matrices "A" or "E" of shape
         (n, n) that it multiplies. {"h": {"range": (1, 100), "A": A_h}} makes A into A + h·A_h.
         One reduced model then serves the whole range: see `ReducedModel.at`.
+    interface : mapping, optional
+        {"unknowns": [1, 2, 3]} keeps those unknowns, counted from 1, as the first coordinates of
+        the reduced model, so that `connect` can join it to others. A mapping in place of the list
+        names several faces. B and C may then be left out, and the interface stands in for them.
+        docs/components.md has the other keys.
 
     Attributes
     ----------
@@ -55,6 +62,8 @@ class Model:
         Empty if none were given.
     parameters : mapping
         In the form of the argument, and empty if there are none.
+    interface : object or None
+        With the `nodes`, `dofs`, `names` and `points` of its coordinates, and its `faces`.
 
     Raises
     ------
@@ -87,6 +96,7 @@ class Model:
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
     parameters: Mapping[str, Mapping[str, Any]]
+    interface: Interface | None = None
 
     def __init__(
         self,
@@ -99,14 +109,21 @@ class Model:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         parameters: Mapping[str, Mapping[str, Any]] | None = None,
+        interface: Mapping[str, Any] | Interface | None = None,
     ) -> None:
-        if all(M is None for M in (B, C, D, E)):
+        if all(M is None for M in (B, C, D, E)) and (interface is None or hasattr(A, "B")):
             matrices = matrices_of(A)
-            vars(self).update(vars((Model.second_order if "K" in matrices else Model)(**matrices)))
+            if isinstance(A, Model) and A.interface:
+                matrices |= dict.fromkeys(A.interface.stands_in)
+                interface = interface or A.interface
+            kind = Model.second_order if "K" in matrices else Model
+            vars(self).update(vars(kind(**matrices, interface=interface)))
         else:
-            self._take({"A": A, "B": B, "C": C} | ({} if E is None else {"E": E}), D)
+            self._take({"A": A, "B": B, "C": C} | ({} if E is None else {"E": E}), D, interface)
         if isinstance(A, Model):
-            input_names, output_names = input_names or A.input_names, output_names or A.output_names
+            replaced = self.interface.stands_in if self.interface else ()
+            input_names = input_names or (None if "B" in replaced else A.input_names)
+            output_names = output_names or (None if "C" in replaced else A.output_names)
             with_notes(self, notes_of(A))
             parameters = parameters or A.parameters
         self._take_details(input_names, output_names, parameters)
@@ -116,7 +133,7 @@ class Model:
         cls,
         M: Any,
         K: Any,
-        B: Any,
+        B: Any = None,
         C: Any = None,
         D: Any = None,
         *,
@@ -126,6 +143,7 @@ class Model:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         parameters: Mapping[str, Mapping[str, Any]] | None = None,
+        interface: Mapping[str, Any] | Interface | None = None,
     ) -> Model:
         """The structure M q'' + damping q' + K q = B u, y = C q + Cv q' + Ca q'' + D u.
 
@@ -148,6 +166,8 @@ class Model:
             A distinct name for each input or output.
         parameters : mapping, optional
             As in `Model`, with the matrices "M", "K" or "damping".
+        interface : mapping, optional
+            As in `Model`. B and the outputs may then be left out.
 
         Returns
         -------
@@ -170,7 +190,7 @@ class Model:
         >>> list(Model.second_order(M, K, B, Cv=[0, 1], parameters=tip).parameters)
         ['damper']
         """
-        if C is None and Cv is None and Ca is None:
+        if C is None and Cv is None and Ca is None and interface is None:
             raise MatrixError(
                 "Give C for outputs of position, Cv for velocity, or Ca for acceleration.", "C"
             )
@@ -178,12 +198,14 @@ class Model:
         if isinstance(damping, Mapping):
             object.__setattr__(model, "damping", damping_law(optional.pop("damping")))
         given = {name: matrix for name, matrix in optional.items() if matrix is not None}
-        model._take({"K": K, "M": M, "B": B} | given, D)
+        model._take({"K": K, "M": M, "B": B} | given, D, interface)
         model._take_details(input_names, output_names, parameters)
         return model
 
     def _take_details(self, inputs: Any, outputs: Any, given: Any) -> None:
         """Check and store the names of the ports, and the parameters' ranges and matrices."""
+        if self.interface:
+            inputs, outputs = self.interface.port_names(inputs, outputs)
         vars(self).update(checks.port_names(inputs, outputs, self.D))
         names, taken = ("A", "E") if self.K is None else ("M", "K", "damping"), {}
         size = shape_of(self.A if self.K is None else self.K)[0]
@@ -201,8 +223,15 @@ class Model:
             taken[parameter.name] = {"range": (parameter.low, parameter.high), **terms}
         object.__setattr__(self, "parameters", taken)
 
-    def _take(self, given: Mapping[str, Any], D: Any) -> None:
-        """Check and store the matrices."""
+    def _take(self, given: Mapping[str, Any], D: Any, interface: Any = None) -> None:
+        """Check and store the matrices, and any interface."""
+        if interface is not None:
+            main = "K" if "K" in given else "A"
+            kept = interface_in(interface, shape_of(as_matrix(main, given[main]))[0], main == "K")
+            ports = {"B": kept.reading} if given["B"] is None else {}
+            ports |= {"C": kept.reading.T} if all(given.get(x) is None for x in OUTPUTS) else {}
+            object.__setattr__(self, "interface", replace(kept, stands_in=tuple(ports)))
+            given = {**given, **ports}
         matrices = {name: as_matrix(name, M) for name, M in given.items()}
         shapes = {name: shape_of(M) for name, M in matrices.items()}
         channels = checks.check_shapes(shapes)  # before a wrong size can cost any memory

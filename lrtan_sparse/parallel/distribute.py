@@ -57,7 +57,7 @@ def _local(
     parameters = checked_parameters(model.parameters)
     local = LocalModel.of(rows, model.D, first, _law_of(model), separator, parameters)
     local = replace(local, numbering=numbering_reader(model))
-    return replace(local, input_names=model.input_names, output_names=model.output_names)
+    return local.with_ports(model.input_names, model.output_names, model.interface)
 
 
 def dealt(M: Any, size: int, ranks: Ranks) -> Any:
@@ -75,7 +75,12 @@ def local_model_of(model: Model, ranks: Ranks) -> LocalModel:
     """The rows of a model that every rank has passed. Collective."""
     matrices = large_matrices(model)
     ranges = np.array([terms["range"] for terms in model.parameters.values()])
-    small = np.array(_law_of(model) or ()), model.D, ranges
+    small = (
+        np.array(_law_of(model) or ()),
+        model.D,
+        ranges,
+        model.interface and model.interface.reading,
+    )
     if ranks.size > 1 and len(set(ranks.gather(_fingerprint((*matrices.values(), *small))))) > 1:
         raise InputError(
             "The ranks passed different matrices. NumPy and SciPy matrices must be whole and the "

@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from lrtan_sparse import tuning
 from lrtan_sparse.damping import DampingLaw, ModalDamping, Rayleigh
 from lrtan_sparse.model import OUTPUTS, Array
+from lrtan_sparse.model.checks import port_names
+from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.model.numbering import NumberingReader
 from lrtan_sparse.parallel.blocks import Layout, looked_up, sent
 from lrtan_sparse.parallel.ranks import Ranks
@@ -76,6 +78,7 @@ class LocalModel:
     output_names: tuple[str, ...] = ()
     parameters: tuple[Parameter, ...] = ()  # A and the others then hold their middle values
     numbering: NumberingReader | None = None  # of all rows of the given model
+    interface: Interface | None = None  # likewise
 
     @classmethod
     def of(
@@ -114,6 +117,12 @@ class LocalModel:
         square |= _moved(square, parameters, middle_of(parameters))
         states = first + np.arange(count)
         return cls(square, tall, D, states, separator, ratio=ratio, parameters=parameters)
+
+    def with_ports(self, inputs: Any, outputs: Any, interface: Interface | None) -> "LocalModel":
+        """With these names, once they are checked, and this interface."""
+        if interface:
+            inputs, outputs = interface.port_names(inputs, outputs)
+        return replace(self, interface=interface, **port_names(inputs, outputs, self.D))
 
     def lacks_damping(self, ranks: Ranks) -> bool:
         """Whether this is a structure without any damping. Collective."""

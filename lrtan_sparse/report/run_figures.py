@@ -17,7 +17,10 @@ def error_against_order(record: Record) -> Figure:
     history, norms = record.history, tolerance_norms(record)
     curves = {"H2 error": [(entry.order, entry.relative_h2_error) for entry in history]}
     finals = [record.relative_h2_error]
-    if asked := [(entry.order, entry.error) for entry in history if entry.error is not None]:
+    asked = [(entry.order, entry.error) for entry in history if entry.error is not None]
+    if record.interface_error is not None:
+        curves, finals = {"interface error": asked}, [record.interface_error]
+    elif asked:
         is_pointwise = record.settings.get("norm") == "pointwise"
         name = "pointwise error" if is_pointwise else "worst channel"
         final = (record.pointwise_error if is_pointwise else record.channel_error) or asked[-1][1]
@@ -25,7 +28,7 @@ def error_against_order(record: Record) -> Figure:
         curves[f"{name}, or H2 if larger" if "h2" in norms else name] = asked
         finals.append(max(final, finals[0]) if "h2" in norms else final)
     tolerance = record.settings["tolerance"]
-    every = np.array([*curves["H2 error"], *asked]).reshape(-1, 2)
+    every = np.array([point for curve in curves.values() for point in curve]).reshape(-1, 2)
     x = Linear.around("order", np.r_[every[:, 0], record.order], least_step=1)
     y = Log.around("relative error", np.r_[every[:, 1], finals, tolerance or 1, 1].clip(1e-16))
     lines, marks = [], []
@@ -67,8 +70,8 @@ def convergence(record: Record) -> Figure:
         f"{entry.columns} columns: {words.number(entry.residual)}" for entry in record.convergence
     ]
     x = Linear.around(across, columns, least_step=1)
-    y = Log.around(up, np.r_[residuals, record.relative_h2_error].clip(1e-16))
-    level = np.full(2, record.relative_h2_error)
+    level = np.full(2, record.interface_error or record.relative_h2_error)
+    y = Log.around(up, np.r_[residuals, level].clip(1e-16))
     lines = [
         Line(up, "trend", columns, residuals),
         Line("error of the reduced model", "limit", np.array([x.low, x.high]), level),

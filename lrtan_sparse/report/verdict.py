@@ -11,6 +11,7 @@ from lrtan_sparse.record import (
     channel_name,
     error_band,
     field_place,
+    interface_sizes,
     is_marginal,
     shortfalls,
 )
@@ -108,6 +109,12 @@ def _evidence(record: Record) -> str:
     if norms := tolerance_norms(record):
         subjects = " and to ".join(_SUBJECTS[name] for name in norms)
         text = f"The tolerance {words.number(record.settings['tolerance'])} applied to {subjects}."
+    if record.interface:
+        return (
+            f"{text} The interface error holds whatever the part is joined to. The other errors "
+            "and the figures are those of the part alone. All are estimates from a surrogate, "
+            "whose residuals in the large model have checked it."
+        )
     text += " The errors are estimates from a surrogate of the large model"
     if not record.checks:
         return f"{text}, and no true solve has checked them."
@@ -132,6 +139,11 @@ def _errors(record: Record) -> tuple[Fact, ...]:
 
     h2 = record.relative_h2_error
     facts = [fact("Relative H2 error", "h2", h2, _is_coarse(record), "of all channels together")]
+    if record.interface_error is not None:
+        is_over = bool(tolerance) and not record.interface_error <= tolerance
+        title = "Interface error" + (f", tolerance {words.number(tolerance)}" if tolerance else "")
+        value = words.number(record.interface_error)
+        facts.insert(0, Fact(title, value, interface_sizes(record), "bad" if is_over else "plain"))
     shown = [("Worst channel", "peak", "channel_error")]
     if record.settings.get("norm") == "pointwise":
         shown.append(("Pointwise error", "pointwise", "pointwise_error"))

@@ -35,6 +35,8 @@ class Outcome(LinearSystem):
     _has_power_ports: bool = False  # whether each input times its output is a power
 
     def _of_the_run(self, wish: str) -> Reduction:
+        if self.interface:
+            raise InputError(f"{wish} does not go with an interface. Call reduce again.")
         if self._run is None:
             raise InputError(
                 f"{wish} needs the run itself, and this model was loaded. Call reduce again: "

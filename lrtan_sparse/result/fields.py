@@ -17,7 +17,7 @@ from lrtan_sparse.result.linear_system import LinearSystem, finite_numbers
 from lrtan_sparse.result.nodal_fields import Fields
 from lrtan_sparse.schema import Frequency, quoted
 from lrtan_sparse.storage.numbering import numbering_files
-from lrtan_sparse.storage.output import basis_file
+from lrtan_sparse.storage.output import MIX, basis_file
 from lrtan_sparse.storage.structured import structured_matrices
 
 __all__ = ["Fields", "basis_files", "fields_of", "structured_mix"]
@@ -98,6 +98,8 @@ def basis_files(record: Record, basis: Array) -> dict[str, bytes]:
         files["basis_structured.npy"] = basis_file(basis @ structured_mix(record))
     if record.numbering and record.numbering.mesh and record.worst_field:
         files["response.vtu"] = _largest_responses(record, record.numbering, basis)
+    if record._mix is not None:
+        files[MIX] = basis_file(record._mix)
     return files | (numbering_files(record.numbering) if record.numbering else {})
 
 
@@ -140,6 +142,8 @@ def structured_mix(record: Record) -> Array:
     """
     small = record._structured
     assert small is not None
+    if record._mix is not None:
+        return record._mix
     if record._parametric:
         return la.pinv(record._parametric.displacements, rtol=0)
     if small.degree == 1 and small.size == record.order:

@@ -74,6 +74,10 @@ class ReducedModel(Outcome):
         The true solves, each with its `frequency`, the `error` ‖G − R‖₂ and the `predicted` one.
     basis : array of shape (unknowns, order), or None
         With `basis=True`, V such that the large state is about V x. Each rank has its own rows.
+    interface : object or None
+        As in `Model`. Its coordinates are the first unknowns of `structured`.
+    interface_error : float or None
+        The error that the part can cause in any assembly: see docs/components.md.
     numbering : object or None
         With a basis, the `nodes`, `directions` and `points` of its rows, if the model has them.
     worst_field : object or None
@@ -138,7 +142,7 @@ class ReducedModel(Outcome):
 
     @property
     def structured(self) -> Model | None:
-        """With `keep_structure` or parameters, a `Model` in the large one's terms. Else None.
+        """With `keep_structure`, an interface or parameters, a `Model` in the large one's terms.
 
         >>> spring = Model.second_order([[2]], [[8]], [1], [1], damping=[[0.1]])
         >>> reduce(spring, order=2, keep_structure=True).structured.K.toarray()  # with M = 1
@@ -146,9 +150,11 @@ class ReducedModel(Outcome):
         """
         if (matrices := structured_matrices(self)) is None:
             return None
-        names = {"input_names": self.input_names, "output_names": self.output_names}
+        names: Any = {"input_names": self.input_names, "output_names": self.output_names}
         terms = taken_terms(matrices, self._parametric.parameters if self._parametric else ())
         kind = Model if "A" in matrices else Model.second_order
+        if self.interface:
+            matrices |= {"interface": self.interface, **dict.fromkeys(self.interface.stands_in)}
         return kind(**matrices, **names, parameters=terms)
 
     @property
@@ -290,13 +296,13 @@ class ReducedModel(Outcome):
         """
         path, extras = Path(folder).expanduser(), {}
         prepare_folder(path, "save")
-        if self.basis is not None and self._run and self.ranks > 1:
+        if self.basis is not None and self._large and self.ranks > 1:
             warn("The basis is spread over %d ranks, so it is not saved.", self.ranks)
         elif self.basis is not None:
             extras = basis_files(self, self.basis)
         config = self._config or config_of(self.settings)
         write_result(path, self, config, extras)
-        if report and self._run:
+        if report and self._large:
             write_report(path, self, config, path.absolute().name)
 
     def export(self, file: str | os.PathLike[str]) -> None:
@@ -305,7 +311,8 @@ class ReducedModel(Outcome):
         Parameters
         ----------
         file : path
-            With the suffix .fmu for a functional mock-up unit, or .cir for a SPICE subcircuit.
+            With the suffix .fmu for a functional mock-up unit, or .cir for a SPICE subcircuit. A
+            structure with an interface also takes .pch or .op4 for Nastran, and .inp for Abaqus.
 
         Raises
         ------

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lrtan_sparse.components.modes import FreeModes
 from lrtan_sparse.model import Array
 from lrtan_sparse.progress import log, warn
 from lrtan_sparse.report.transfer import Function, Transfer
@@ -23,6 +24,8 @@ def large_response(result: Outcome) -> Callable[[Array], Array]:
 
 def large_model(result: Outcome) -> Transfer:
     """`large_response` in the form that lets the report evaluate it quickly."""
+    if isinstance(result._large, FreeModes):
+        return Transfer((result._large,), np.zeros(result.D.shape))
     run = result._of_the_run("The large model's response")
     samples = run.norms.channels.omega, run.norms.channels.values
     large = Transfer.of_surrogate(run.surrogate, samples)

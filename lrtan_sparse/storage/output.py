@@ -18,6 +18,7 @@ import scipy.io
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
+from lrtan_sparse.model.interface import interface_from_plain, plain_interface
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.record import (
     Check,
@@ -36,6 +37,7 @@ from lrtan_sparse.storage.numbering import NUMBERING, read_numbering
 from lrtan_sparse.storage.structured import STRUCTURED, structured_fields, structured_matrices
 
 FORMAT = 1
+MIX = "basis_mix.npy"
 _HEADER_TEXT = 116  # bytes of free text at the start of a MAT-file
 _ERRORS = ("relative_h2_error", "peak_error", "peak_frequency")
 _BY_CHANNEL = ("channel_error", "pointwise_error", "steady_state_error")
@@ -168,6 +170,8 @@ def _entries(record: Record) -> dict[str, Any]:
         "parameters": record.parameters,
         "parameter_errors": [asdict(one) for one in record.parameter_errors],
         "directions": [parts(point.directions) for point in record.points],
+        "interface": record.interface and plain_interface(record.interface),
+        "interface_error": record.interface_error,
     }
 
 
@@ -200,6 +204,11 @@ def read_result(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         if digest := entries["other_files"].get(STRUCTURED):
             matrices = scipy.io.loadmat(_checked(folder / STRUCTURED, digest))
             fields |= structured_fields(matrices, entries["parameters"])
+        if plain := entries.get("interface"):
+            fields["interface"] = interface_from_plain(plain, fields["_structured"].size)
+            fields["interface_error"] = entries["interface_error"]
+        if digest := entries["other_files"].get(MIX):
+            fields["_mix"] = np.load(_checked(folder / MIX, digest), allow_pickle=False)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

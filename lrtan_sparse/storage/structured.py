@@ -23,7 +23,9 @@ def structured_matrices(record: Record) -> dict[str, Any] | None:
             terms = terms or {names[-1]: slope[-1]}
             found |= {term_name(name, parameter.name): X for name, X in terms.items()}
         return found
-    if (model := record._structured) is None or not record.settings.get("keep_structure"):
+    if (model := record._structured) is None or not (
+        record.settings.get("keep_structure") or record.interface
+    ):
         return None
     return _matrices(model)
 

@@ -85,7 +85,9 @@ def test_a_complex_model_is_refused_before_any_work(tmp_path, capsys):
     assert not list((tmp_path / "out").glob("[!.]*"))
 
 
-@pytest.mark.parametrize(("export", "words"), [("[vhdl]", "'fmu' or 'spice'"), ("true", "a list")])
+@pytest.mark.parametrize(
+    ("export", "words"), [("[vhdl]", "'fmu', 'spice', 'dmig'"), ("true", "a list")]
+)
 def test_an_unknown_export_is_refused(tmp_path, capsys, export, words):
     assert run(tmp_path, wall(), export) == 2
     assert words in capsys.readouterr().err
