@@ -39,6 +39,7 @@ SINGULAR_RESIDUAL = 1e-2  # over √n. A singular system leaves 1/√n of a rand
 # Krylov methods
 MOST_ITERATIONS = 150  # multigrid that suits the matrix needs a tenth of this
 USUAL_ITERATIONS = 25  # no solve takes more where multigrid works as well as predicted
+LOOSE_ITERATIONS = 12  # nor does a structure's loose solve, which then takes about five
 SLOW_ITERATIONS = 5  # for each digit, where multigrid that suits the matrix takes two
 GMRES_RESTART = 30  # PETSc's default, so that both engines converge alike
 PRESB_RESTART = 6  # saves memory, and costs next to nothing on a spectrum in [1/2, 1]

@@ -77,10 +77,16 @@ class Ranks:
             self.comm.Bcast(total)
         return total
 
-    def on_root(self, work: Callable[[], T], others_sleep: bool = False) -> T:
-        """Do the work on rank 0. All ranks get its result, or its InputError or SolverError."""
-        result = self.agree(lambda: work() if self.rank == 0 else None, others_sleep)
-        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
+    def on_root(self, work: Callable[[], T], is_long: bool = False) -> T:
+        """Do the work on rank 0. All ranks get its result, or its InputError or SolverError.
+
+        If it `is_long`, the others sleep meanwhile, and its arrays are sent without copies.
+        """
+        result: Any = self.agree(lambda: work() if self.rank == 0 else None, is_long)
+        if self.size == 1 or not is_long:
+            return result if self.size == 1 else self.comm.bcast(result)
+        with self._private() as private:
+            return private.bcast(result)
 
     def agree(self, work: Callable[[], T], sleeps: bool = False) -> T:
         """Do local work on each rank. If one meets an InputError or SolverError, all raise it.

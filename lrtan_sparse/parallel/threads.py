@@ -86,7 +86,7 @@ def dense_on_root(ranks: Ranks, order: int, work: Callable[[], T]) -> T:
         finally:
             _allow(own)
 
-    return ranks.on_root(with_all_cores, others_sleep=True)
+    return ranks.on_root(with_all_cores, is_long=True)
 
 
 def _allowed_cores() -> frozenset[int]:

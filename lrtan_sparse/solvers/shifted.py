@@ -61,8 +61,16 @@ class ShiftedSolver:
 
     def cost(self, shift: complex) -> Cost:
         """The predicted cost. Engine and ranks do not change it, so all get the same shifts."""
-        predict = self.model.multigrid if self.is_iterative(shift) else self.model.direct
-        return predict(self._is_real(shift))
+        model, is_real = self.model, self._is_real(shift)
+        if not self.is_iterative(shift):
+            return model.direct(is_real)
+        return model.davidson if self.pencil.degree == 2 else model.multigrid(is_real)
+
+    def turn_to_factors(self) -> None:
+        """Leave multigrid for the real matrices, if it was chosen only for its speed."""
+        if self.choices[True].iterative and self.choices[True].most_iterations < np.inf:
+            log.info("Direct solves take over, since other shifts are needed")
+            self._turn_direct(True)
 
     def solve(
         self, shift: complex, X: Array, transposed: bool = False, tolerance: float = tuning.TIGHTEST
@@ -131,7 +139,9 @@ class ShiftedSolver:
 
     def _turn_direct(self, is_real: bool) -> None:
         self.release()
-        self.choices[is_real] = replace(self.choices[is_real], iterative=False, copies=1)
+        self.choices[is_real] = replace(
+            self.choices[is_real], iterative=False, copies=1, reason="after multigrid"
+        )
 
     def _fall_back(self, is_real: bool, shift: complex, reason: Breakdown) -> None:
         """Turn to direct solves for good, or raise where that is no way out."""

@@ -66,6 +66,14 @@ class CostModel:
         return Cost(tuning.NEW_SHIFT_TIME * entries, harder * tuning.MULTIGRID_SOLVE_TIME * entries)
 
     @property
+    def davidson(self) -> Cost:
+        """That of a structure's loose solves by multigrid, where a new shift needs factors."""
+        column = (
+            tuning.DAVIDSON_TIME * self.entries / (tuning.BAND_COLUMNS * tuning.BLOCK_WIDTH / 2)
+        )
+        return Cost(self.direct(True).prepare, column)
+
+    @property
     def multigrid_entries(self) -> float:
         """The matrix's entries, weighted by the size of their coarse levels."""
         return self.entries * (tuning.MULTIGRID_IN_3D if self.three_dimensional else 1)
@@ -137,7 +145,8 @@ def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> d
             iterates, reason = True, f"since factors would take about {needed / 1e9:.1f} GB"
         else:
             iterates, reason = ratio > 1, f"predicted {max(ratio, 1 / ratio):.1f} times as fast"
-            most_iterations = tuning.USUAL_ITERATIONS * ratio
+            usual = tuning.LOOSE_ITERATIONS if is_structure else tuning.USUAL_ITERATIONS
+            most_iterations = usual * ratio
         return Choice(iterates, fits, reason, most_iterations, coarsened if iterates else factored)
 
     return {is_real: choice(is_real) for is_real in (True, False)}

@@ -16,7 +16,7 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
 from lrtan_sparse.progress import doing
 from lrtan_sparse.solvers.backend import Breakdown, Operator
-from lrtan_sparse.solvers.panels.aggregation import Products, aggregates_of, tentative
+from lrtan_sparse.solvers.panels.aggregation import MOTIONS, Products, aggregates_of, tentative
 from lrtan_sparse.solvers.panels.cycle import Cycle
 from lrtan_sparse.solvers.panels.matrix import WIDEST
 
@@ -54,6 +54,8 @@ def _paired(layout: Layout, X: Array, Y: Array) -> Array:
 def _coarsen(cycle: Cycle, fine: Layout, K: Any, aggregates: Any, smooth: Array) -> None:
     """Replace the coarse levels by those that hold the smooth vectors."""
     cycle.drop_coarse_levels()
+    # No aggregate spans two ranks, so coarsening ends at one or two for each.
+    coarsest = min(max(tuning.COARSEST, 2 * MOTIONS * fine.ranks.size), tuning.DENSE_AS_RESCUE)
     layout: Layout | None = fine
     while layout:
         aggregates = aggregates if layout is fine else aggregates_of(layout, K)
@@ -65,7 +67,7 @@ def _coarsen(cycle: Cycle, fine: Layout, K: Any, aggregates: Any, smooth: Array)
             break  # each rank is left with a few unknowns
         P = products.smoothed(T, 4 / 3 / (products.spectral_radius(diagonal) * diagonal))
         K = products.galerkin(P, len(smooth))
-        layout = cycle.add_level(P, [K])
+        layout = cycle.add_level(P, [K], coarsest)
     cycle.move([1.0])
 
 

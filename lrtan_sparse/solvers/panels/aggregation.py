@@ -1,4 +1,4 @@
-"""One level of smoothed aggregation, on any number of ranks.
+"""One level of smoothed aggregation (Vaněk, Mandel and Brezina, 1996), on any number of ranks.
 
 Each aggregate of unknowns gets six coarse ones, as a rigid body has. So the interpolation is a BSR
 array with blocks of 1 × 6, whose products are several times as fast as those of single entries.

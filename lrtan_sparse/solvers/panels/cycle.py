@@ -129,8 +129,8 @@ class Cycle:
         self._inverse, self._scale = np.zeros((0, 0)), 1.0  # this rank's rows of that inverse
         self._panels: dict[int, list[Array]] = {}  # for each width and level: B, X and a residual
 
-    def add_level(self, interpolation: Any, terms: Sequence[Any]) -> Layout | None:
-        """Given its terms, on one pattern. Returns its layout, unless it is small enough to end."""
+    def add_level(self, interpolation: Any, terms: Sequence[Any], coarsest: int) -> Layout | None:
+        """Given its terms, on one pattern. Returns its layout, unless it is a `coarsest` one."""
         fine = self._levels[-1].layout
         layout = Layout.of(fine.ranks, terms[0].shape[0])
         P = sp.csr_array(interpolation.tocsr())
@@ -138,7 +138,7 @@ class Cycle:
         down = PanelMatrix.of(transposed_rows(layout, P), fine)
         self._transfers.append((down, PanelMatrix.of(P, layout)))
         self._panels = {}
-        if layout.size > tuning.COARSEST:
+        if layout.size > coarsest:
             self._levels.append(Level(layout, terms, self._sizes))
             return layout
         wholes = [np.vstack(layout.ranks.gather(M.toarray())) for M in terms]

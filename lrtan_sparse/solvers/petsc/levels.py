@@ -41,7 +41,7 @@ def classical_cycle(layout: Layout, E: Any, A: Any) -> Cycle:
             coarse, same = smoother.getOperators()
         with owned(coarse), owned(same):
             terms = on_one_pattern(rows_of_mat(mass), -rows_of_mat(coarse))
-        if cycle.add_level(P, terms) is None:
+        if cycle.add_level(P, terms, tuning.COARSEST) is None:
             break
     for item in mass, pc:
         item.destroy()

@@ -120,6 +120,8 @@ class KrylovSpace:
         is_tried = any(
             abs(abs(s.value) - abs(omega)) <= tuning.NEARBY * abs(omega) for s in self.shifts
         )
+        if self._is_davidson and (self.shifts or omega > self._nearest_to_zero):
+            self._system.solver.turn_to_factors()
         if self._is_davidson:  # the basis holds the modes below, so K itself serves a resonance
             value, undamped = (
                 (1j * self._nearest_to_zero, True) if resonant else (abs(omega) + 0j, False)
