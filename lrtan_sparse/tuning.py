@@ -138,6 +138,7 @@ BLOCK_SCALING = 0.4  # an iterative solve of c columns at once takes c to this p
 ADI_SHIFTS, ADI_STEPS, ADI_SOLVES = 9, 70, 55  # of a usual run, with the solves for each input
 ITERATIVE_ADI_SHIFTS, ITERATIVE_ADI_SOLVES = 20, 45  # cheap shifts save it steps
 PROJECTION_SHIFTS, PROJECTION_COLUMNS = 22, 25  # of a usual projection, with columns for each port
+BLOCKS_IN_2D = 0.8  # the same power where rows are short, so that the vectors make the traffic
 BAND_SHIFTS, BAND_COLUMNS = 2, 40  # of a structure's usual band, with columns for each input
 COMPLEX_SHIFTS, COMPLEX_SOLVES = 8, 24  # for the rows of a usual interpolation
 

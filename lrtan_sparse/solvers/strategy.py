@@ -59,6 +59,11 @@ class CostModel:
             front * tuning.SUBSTITUTION_TIME * self._fill,
         )
 
+    def needs_mumps(self, is_real: bool) -> bool:
+        """Whether even a single rank solves with it."""
+        is_large = self.three_dimensional or self.size > tuning.PETSC_LU_UP_TO
+        return not is_real or (is_large and not self.symmetric)
+
     def multigrid(self, is_real: bool) -> Cost:
         """The cost of iterative solves on one rank, once the matrix has been coarsened."""
         harder = (1 if self.symmetric else 2) * (1 if is_real else 3.5)
@@ -200,7 +205,7 @@ class _Job:
             solves = tuning.ADI_SOLVES * self.columns
         time = model.direct(is_real).of(shifts, solves / copies)
         time /= self._speed_up(copies, tuning.DIRECT_SCALING)
-        if pencil.layout.ranks.size > copies or not (is_real and pencil.is_symmetric):
+        if pencil.layout.ranks.size > copies or model.needs_mumps(is_real):
             time += calls * tuning.MUMPS_CALL_TIME * model.size
         return time * pencil.engine.pace[0]
 
@@ -214,7 +219,8 @@ class _Job:
             shifts, solves = tuning.COMPLEX_SHIFTS, float(tuning.COMPLEX_SOLVES)
             if self.is_real:
                 shifts, solves = tuning.ITERATIVE_ADI_SHIFTS, tuning.ITERATIVE_ADI_SOLVES * blocks
-                solves *= min(self.columns, engine.block_width) ** tuning.BLOCK_SCALING
+                power = tuning.BLOCK_SCALING if model.three_dimensional else tuning.BLOCKS_IN_2D
+                solves *= min(self.columns, engine.block_width) ** power
             time = tuning.COARSENING_TIME * model.multigrid_entries
             time += model.multigrid(self.is_real).of(shifts, solves)
         return time * engine.pace[1] / self._speed_up(copies, tuning.MULTIGRID_SCALING)
