@@ -15,8 +15,9 @@ from lrtan_sparse.parallel.threads import dense_on_root
 from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import Stopwatch, counted, log
 from lrtan_sparse.reduction import Reduction
-from lrtan_sparse.reductors.box import reduced_over_box
+from lrtan_sparse.reductors.box import BoxErrors, reduced_over_box
 from lrtan_sparse.reductors.choice import forecast, reduced
+from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.splitting.unstable import too_many_unstable
 from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
 from lrtan_sparse.surrogates.surrogate import SurrogateModel, zero_response
@@ -33,8 +34,7 @@ def drive(problem: Problem, stage: Stopwatch) -> tuple[Reduction, Array | None]:
             continue
         _refuse_hopeless(surrogate, problem.settings.order, problem.route.keeps_structure)
         with stage("points"):
-            work = partial(_reduced, problem, surrogate, target)
-            found = dense_on_root(problem.system.ranks, surrogate.model.order, work)
+            found = _reduced(problem, surrogate, target)
         if not isinstance(found, Reduction):
             target.accuracy = found
             continue
@@ -75,14 +75,27 @@ def _refuse_hopeless(surrogate: SurrogateModel, order: int | None, keeps_structu
 
 
 def _reduced(problem: Problem, surrogate: SurrogateModel, target: Target) -> Reduction | float:
-    """The reduced model, or the accuracy that the surrogate needs first. Dense work, on rank 0."""
-    norms, box = Norms.of(surrogate, problem.ports, problem.settings), None
-    if target.is_too_coarse(surrogate, needed := target.needed(norms, forecast(norms))):
+    """The reduced model, or the accuracy that the surrogate needs first. Collective."""
+    on_root, found = partial(dense_on_root, problem.system.ranks, surrogate.model.order), None
+    norms = Norms.of(surrogate, problem.ports, problem.settings)
+    needed = on_root(lambda: target.needed(norms, forecast(norms)))
+    if target.is_too_coarse(surrogate, needed):
         return needed
-    if isinstance(problem.surrogate, ParametricProjection):
-        iterates, box = reduced_over_box(problem.surrogate, norms, target.reserved)
-    else:
-        iterates = reduced(problem.route, norms, target.reserved, problem.system.order)
+    if isinstance(problem.surrogate, ParametricProjection):  # the ranks share its training set
+        found = reduced_over_box(problem.surrogate, norms, target.reserved)
+    return on_root(partial(_reduction, problem, norms, target, *found or ()))
+
+
+def _reduction(
+    problem: Problem,
+    norms: Norms,
+    target: Target,
+    iterates: tuple[Iterate, ...] = (),
+    box: BoxErrors | None = None,
+) -> Reduction | float:
+    """The rest of `_reduced`, given what a box of parameters has yielded. Dense work, on rank 0."""
+    surrogate = norms.surrogate
+    iterates = iterates or reduced(problem.route, norms, target.reserved, problem.system.order)
     last = iterates[-1]
     needed = target.needed(norms, last.error, np.inf if box else last.h2_error)
     if target.is_too_coarse(surrogate, needed):

@@ -24,7 +24,6 @@ from lrtan_sparse.errors import no_structure, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.norms.summary import ErrorSummary
-from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import middle_of, named
 from lrtan_sparse.progress import doing, error_so_far
 from lrtan_sparse.record import ErrorsAt, WorstChannel
@@ -33,7 +32,6 @@ from lrtan_sparse.reductors.galerkin import Source
 from lrtan_sparse.reductors.greedy import greedy
 from lrtan_sparse.surrogates.parametric.estimates import Sample
 from lrtan_sparse.surrogates.parametric.projection import ParametricProjection
-from lrtan_sparse.surrogates.parametric.sweeps import Sweeps
 
 TRAINED = 0.9  # of the goal, on the training set: a state more is cheaper than a second search
 FAR_BELOW = 0.1  # of the goal: from such an error, a climb is not worth its cost
@@ -119,12 +117,12 @@ class BoxErrors:
 
 
 class BoxObjective:
-    """Its fits are orthonormal bases W, in terms of the surrogate's."""
+    """Its fits are orthonormal bases W, in terms of the surrogate's. Collective."""
 
     def __init__(
-        self, surrogate: ParametricProjection, sweeps: Sweeps, norms: Norms, limit: float, most: int
+        self, surrogate: ParametricProjection, norms: Norms, limit: float, most: int
     ) -> None:
-        self._whole, self._sweeps = surrogate.model, sweeps
+        self._whole, self._sweeps = surrogate.model, surrogate.sweeps
         self._sample, self._forget = surrogate.sample, surrogate.forget
         self._limit, self.goal = limit, TRAINED * limit
         self._most = min(most // self._whole.constant.degree, self._whole.constant.size)
@@ -228,7 +226,10 @@ class BoxObjective:
 def reduced_over_box(
     surrogate: ParametricProjection, norms: Norms, reserved: float
 ) -> tuple[tuple[Iterate, ...], BoxErrors]:
-    """The models at the middle values with their errors anywhere, and the last one's errors."""
+    """The models at the middle values with their errors anywhere, and the last one's errors.
+
+    Collective.
+    """
     settings, whole = norms.settings, surrogate.model
     for corner in whole.corners() if settings.keep_structure else ():
         if fault := corner.indefinite_term():
@@ -237,7 +238,7 @@ def reduced_over_box(
         raise order_too_low(most, 2 * whole.constant.rigid)
     room = (settings.tolerance or 0.0) * (1 - tuning.TRUSTED) - reserved
     goal = max(room, norms.amplification * norms.surrogate.error, tuning.EXACT)
-    objective = BoxObjective(surrogate, Sweeps(Ranks()), norms, goal, most)
+    objective = BoxObjective(surrogate, norms, goal, most)
     (*before, last), (*_, W) = greedy(np.eye(whole.constant.size, whole.constant.rigid), objective)
     box = objective.errors(W)
     errors = {name: one.error for name, one in box.summary.worst.items()}
