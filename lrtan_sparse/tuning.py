@@ -108,11 +108,11 @@ FILL_UNDERESTIMATE = 8  # the most that factors exceed their predicted size, on 
 LEAST_WORKSPACE, MOST_WORKSPACE = 20, 1_000_000  # percent above MUMPS's estimate worth trying
 WORKSPACE_GROWTH = 3  # each attempt costs a factorisation, so there should be few
 ROWS_PER_RANK = 25_000  # with fewer, a rank spends more time on messages than on arithmetic
-LEAST_RANKS = 2  # in a group, so that no rank holds a whole tall block
+LEAST_RANKS = 2  # in a group of a small model, whose solves are over before one rank has its copy
 MOST_THREADS = 8  # of a rank: more share one memory bus, and each border weakens the smoother
 ENTRIES_PER_THREAD = 300_000  # with fewer, waking a thread takes longer than its work
 THREADED_ORDER = 700  # of dense matrices: on smaller ones BLAS's threads spin more than they work
-PANELS_FROM = 1_000_000  # entries of a matrix whose products repay loading the compiled kernels
+PANELS_FROM = 10_000_000  # entries times columns: such products repay loading the compiled kernels
 POOR_PARTITION = 3  # times the coupling between cubes of a mesh, from which renumbering pays
 
 # The cost model, in nominal seconds fitted on 2D and 3D meshes. Only their ratios matter.

@@ -1,5 +1,6 @@
 """How many bytes a process may count on. Where the system does not tell, there is no limit."""
 
+import ctypes
 import math
 import os
 import re
@@ -26,6 +27,12 @@ def free_memory(sharers: int = 1) -> float:
         pages = Path("/proc/self/statm").read_text().split()[:2]
         mapped, resident = (int(count) * os.sysconf("SC_PAGE_SIZE") for count in pages)
     return max(0.0, min(node / sharers - resident, own - mapped))
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what many arrays of some megabytes have left, and larger ones cannot use it."""
+    with suppress(OSError, AttributeError, TypeError):  # other C libraries lack the function
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _limits() -> tuple[float, float]:

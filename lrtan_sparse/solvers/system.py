@@ -13,6 +13,7 @@ from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.model import OUTPUTS, Array
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.local_model import LocalModel
+from lrtan_sparse.parallel.memory import return_freed_memory
 from lrtan_sparse.parallel.patterns import spread_separator_size
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parallel.separator import searched_separator_size
@@ -166,4 +167,5 @@ def _solver(local: LocalModel, pencil: Polynomial, method: str, inputs: int) -> 
     separator = separator or spread_separator_size(K, unknowns)
     entries = int(unknowns.ranks.sum(max(M.nnz for M in local.square.values())))
     model = CostModel(unknowns.size, entries, separator, pencil.solves_symmetric)
+    return_freed_memory()  # of reading and checking the model
     return ShiftedSolver(pencil, model, choose(method, pencil, model, inputs))

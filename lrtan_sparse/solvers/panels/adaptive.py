@@ -14,6 +14,7 @@ import scipy.linalg as la
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, combine, side_by_side
+from lrtan_sparse.parallel.memory import return_freed_memory
 from lrtan_sparse.progress import doing
 from lrtan_sparse.solvers.backend import Breakdown, Operator
 from lrtan_sparse.solvers.panels.aggregation import MOTIONS, Products, aggregates_of, tentative
@@ -40,11 +41,13 @@ def adaptive_cycle(layout: Layout, K: Any, times: Operator) -> tuple[Cycle, Arra
     guesses, smooth, aggregates = X[:, :_DIRECTIONS], X, aggregates_of(layout, K)
     for _ in range(tuning.BOOTSTRAP_ROUNDS):
         _coarsen(cycle, layout, K, aggregates, smooth)
+        return_freed_memory()
         X, fall = _softer(layout, times, diagonal, cycle, X)
         if fall < tuning.SETTLED_MODES:
             break
         smooth = side_by_side(X, guesses)
-    return cycle, X[:, :1]
+    return_freed_memory()
+    return cycle, X[:, :1].copy()
 
 
 def _paired(layout: Layout, X: Array, Y: Array) -> Array:

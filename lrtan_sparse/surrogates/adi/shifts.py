@@ -10,7 +10,6 @@ from itertools import zip_longest
 
 import numpy as np
 import scipy.linalg as la
-import scipy.special
 
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
@@ -29,6 +28,8 @@ def wachspress(spectrum: Spectrum, count: int) -> Array:
     They solve a rational minimax problem (see Benner, Mena and Saak, 2008).
     """
     ratio = spectrum.slowest / spectrum.fastest
+    import scipy.special  # slow to import
+
     K, K_prime = scipy.special.ellipkm1(ratio**2), scipy.special.ellipk(ratio**2)
     u = K * (np.arange(count, 0, -1) - 0.5) / count
     # Jacobi's dn(u) as a sum of pulses, which stays accurate where its modulus rounds to 1.
