@@ -114,7 +114,8 @@ class Channels:
     def _least(self) -> Array:
         """The size that stands in for each channel that is nothing but rounding, and else 0."""
         reach = np.maximum(self.ports.products(self.omega), tuning.LEAST_SIZE)
-        ratios = abs(self.flexible) / reach
+        # Where a port has no size, as an acceleration has none at 0, the response is only D.
+        ratios = np.where(reach > tuning.LEAST_SIZE, abs(self.flexible), 0) / reach
         shares, at_peak = ratios.max(axis=0), reach[ratios.max(axis=(1, 2)).argmax()]
         # A port that is zero, as on a fixed unknown, must not be scaled up without bound.
         at_peak = np.where(at_peak > tuning.LEAST_SIZE, at_peak, at_peak.max())

@@ -278,3 +278,17 @@ MODULUS = {
 def test_a_faulty_entry_is_refused_by_its_cause(slab, build, structure, keys, words):
     with pytest.raises(InputError, match=words):
         build(slab(), **structure() | keys)
+
+
+def test_an_accelerometer_on_a_shaken_base_does_not_hide_the_other_outputs(bar):
+    y = [0, 1]
+    outputs = [port("acceleration", y, boundary="cold"), port("stress", X, point=[1.5, 0])]
+    inputs = [port("base_acceleration", y), port("moment", Z, boundary="cold")]
+    model = bar("mixed 2D", inputs, outputs, damping={"mass": 0.01, "stiffness": 0.01})
+    rom = reduce(model, tolerance=1e-2, norm="peak", band=(0, 4))
+    omega = np.r_[
+        np.linspace(0, 4, 30), rom.poles.imag[(rom.poles.imag > 0) & (rom.poles.imag < 4)]
+    ]
+    G = np.array([response(model, w) for w in omega])
+    errors = abs(rom.evaluate(1j * omega) - G).max(axis=0) / abs(G).max(axis=0)
+    assert errors.max() <= 1.1 * rom.channel_error <= 1.1e-2
