@@ -59,6 +59,7 @@ def load_local_model(settings: FileSettings, ranks: Ranks) -> LocalModel:
     fullest = max(squares, key=lambda name: int(ranks.sum(rows[name].nnz)))
     separator = searched_separator_size(rows[fullest], Layout(ranks, n, own.start, len(own)))
     local = LocalModel.of(rows, D, own.start, law, separator, sources.parameters)
+    local = replace(local, numbering=ranks.on_root(lambda: sources.numbering))
     return local.with_ports(*names, ranks.on_root(lambda: sources.interface))
 
 
