@@ -112,7 +112,8 @@ class H2Norm(BandH2Norm):
 
     @cached_property
     def _modes(self) -> ModalSum | None:
-        return ModalSum(self.surrogate.modal) if self.surrogate.modal else None
+        modal = self.surrogate.modal  # that of a structure has blocks on its diagonal
+        return ModalSum(modal) if modal and modal.is_diagonal else None
 
     def distance(self, model: StateSpace) -> float:
         if self._modes and (found := self._modes.distance(model)):

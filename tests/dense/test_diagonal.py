@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg as la
 from numpy.testing import assert_allclose
 
+from lrtan_sparse import reduce
 from lrtan_sparse.dense.cauchy import ModalSum
 from lrtan_sparse.dense.diagonal import is_diagonal
 from lrtan_sparse.dense.hinf import highest
@@ -13,7 +14,8 @@ from lrtan_sparse.dense.passivity import active_frequency
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.reductors.interpolant import PassiveInterpolant
-from tests.models import normal
+from tests.models import first_order, normal, true_error
+from tests.structures import chain
 
 
 def modes(seed, n, outputs, inputs, is_complex=False, decades=3):
@@ -89,3 +91,10 @@ def test_passive_interpolants_keep_both_ends_of_a_stiff_spectrum():
     assert_allclose(np.sort(fit.model.poles.real), np.sort(model.poles.real), rtol=1e-9)
     s = np.array([point.value for point in points[:3]])
     assert_allclose(fit.models()(6).response(s), model.response(s), rtol=1e-9)
+
+
+def test_a_structure_s_modal_form_is_not_taken_for_a_diagonal_one():
+    model = chain(6)
+    rom = reduce(model, tolerance=0.05, norm="h2", keep_structure=True)
+    assert true_error(first_order(model), rom) == pytest.approx(rom.relative_h2_error, abs=1e-6)
+    assert rom.relative_h2_error <= 0.05
