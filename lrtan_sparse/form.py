@@ -86,7 +86,7 @@ def _fault(local: LocalModel, layout: Layout, names: Iterable[str]) -> str:
     return ""
 
 
-def structure_fault(local: LocalModel, ranks: Ranks) -> str:
+def structure_fault(local: LocalModel, ranks: Ranks, stable_will_do: bool = False) -> str:
     """Why a congruence would have nothing to keep of the model, if so."""
     layout = Layout.of(ranks, len(local.states))
     if is_complex(local, ranks):
@@ -94,10 +94,13 @@ def structure_fault(local: LocalModel, ranks: Ranks) -> str:
     if local.is_second_order:
         return _fault(local, layout, ["M", "K", "damping"])
     is_either = _collocated(local, layout) or is_symmetric(layout, local.square["A"])
+    is_either = is_either or stable_will_do
     return _fault(local, layout, "EA") or "A is not symmetric, and C is not Bᵀ" * (not is_either)
 
 
-def check_form(local: LocalModel, ranks: Ranks, keeps_structure: bool) -> None:
+def check_form(
+    local: LocalModel, ranks: Ranks, keeps_structure: bool, for_fields: bool = False
+) -> None:
     """Refuse matrices that do not suit their damping or `keep_structure`, and warn of odd ones."""
     layout, middle = Layout.of(ranks, len(local.states)), middle_of(local.parameters)
     if local.ratio and _fault(local, layout, "MK"):
@@ -109,7 +112,7 @@ def check_form(local: LocalModel, ranks: Ranks, keeps_structure: bool) -> None:
     # Each parameter must keep the structure on its own.
     ends = [[*middle[:k], one.high, *middle[k + 1 :]] for k, one in enumerate(local.parameters)]
     for model in chain([local], map(local.at, ends)) if keeps_structure else ():
-        if fault := structure_fault(model, ranks):
+        if fault := structure_fault(model, ranks, for_fields):
             raise no_structure(fault)
     diagonal, warnings = local.stiffness.diagonal(layout.first), []
     real, imag = ranks.sum([abs(diagonal.real).sum(), abs(diagonal.imag).sum()])

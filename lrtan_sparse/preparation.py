@@ -85,7 +85,7 @@ class Prepared:
         self.units = Units.of(local, ranks) if saved is None else Units(**saved)
         checkpoint.follow("units", partial(asdict, self.units))
         self.settings, local = self.units.of_settings(settings), self._in_units(local)
-        check_form(local, ranks, settings.keep_structure)
+        check_form(local, ranks, settings.keep_structure, bool(settings.fields))
         self.form = Form.of(local, ranks)
         self.names = {"input_names": local.input_names, "output_names": local.output_names}
         aim = Aim(self.settings.error_band, settings.keep_structure or bool(local.parameters))

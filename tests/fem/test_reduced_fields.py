@@ -123,6 +123,25 @@ def test_temperature_follows_a_step_in_time(slab, build, dimension, boundaries):
     assert abs(rom.fields(3, t=t)["temperature"] - true).max() <= 1e-3 * np.ptp(true[-1])
 
 
+@pytest.mark.parametrize("band", [{}, BAND], ids=["everywhere", "in a band"])
+def test_temperature_in_a_flow(slab, build, material, band):
+    model = build(
+        slab(2, 16),
+        physics="convection-diffusion",
+        materials={"slab": material | {"velocity": [1, 0]}},
+        boundaries={"hot": {"fixed": True}},
+        inputs={name: {"region": name} for name in ("left", "right")},
+    )
+    model = Model(model.A, model.B, dense(model.B).sum(axis=1), E=model.E)
+    rom, omega = (
+        reduce(model, tolerance=1e-3, fields=["temperature"], **band),
+        np.linspace(0, 6, 40),
+    )
+    true = harmonic(model, omega, [1.0, 0])
+    states = harmonic(rom.structured, omega, [1.0, 0])
+    assert abs(states @ rom.structured_basis.T - true).max() <= 1e-3 * abs(true).max()
+
+
 @pytest.mark.parametrize("fields", [["displacement"], []])
 @pytest.mark.parametrize("boundaries", [{"hot": {"fixed": True}}, {}], ids=["held", "free"])
 def test_the_structured_basis_fits_rom_structured_mat(

@@ -49,7 +49,7 @@ class DissipativeProjection(Projection):
         rate = geometric_middle((moduli.min(), fastest))
         gains = self._response.model.response(np.array([rate + 0j]))[0] + self._system.D - whole.D
         ports = np.zeros(X.shape[1] or whole.B.shape[1])
-        if not whole.is_symmetric:
+        if not whole.is_symmetric and len(gains) == len(ports):
             ports = 1 / np.where(gains.diagonal(), abs(gains.diagonal()), np.inf)
         whole = _with_algebraic_first(whole, X, ports)
         # A pole that is further out costs more by its rounding than it gains.
