@@ -182,11 +182,6 @@ def _refusal(facts: Facts) -> str:
                     "A model with parameters is reduced by a projection, "
                     f"so leave reduction.{key} out."
                 )
-        if form.has_ratio:
-            return (
-                "Damping by 'ratio' or 'loss_factor' does not depend linearly on parameters. "
-                "Give Rayleigh's coefficients or a damping matrix."
-            )
         if (form.has_massless_port or form.has_accelerations) and not band:
             return (
                 "With parameters, an output of acceleration or a port on an unknown without mass "

@@ -39,7 +39,7 @@ def windy(inputs=2, outputs=2):
     return Model(calm, parameters={"wind": {"range": (-15, 30), "A": blown.A - calm.A}})
 
 
-def loaded_blade(free=False, output="C"):
+def loaded_blade(free=False, output="C", damping=RAYLEIGH):
     """With its modulus as a factor, and a mass at its tip."""
     M, K = blade(10, free)
     B = np.eye(len(M))[:, [-2, -8]]
@@ -47,7 +47,7 @@ def loaded_blade(free=False, output="C"):
         "modulus": {"range": (0.5, 2), "K": K},
         "payload": {"range": (0, 0.1), "M": np.diag(B[:, 0])},
     }
-    return Model.second_order(M, 0 * K, B, damping=RAYLEIGH, parameters=parameters, **{output: B.T})
+    return Model.second_order(M, 0 * K, B, damping=damping, parameters=parameters, **{output: B.T})
 
 
 def plain(model, values):

@@ -55,12 +55,17 @@ def exported(record: Record, kind: str) -> bytes:
         file, render = SUPERELEMENTS[kind]
         return render(Superelement.of(record, file))
     model = AffineModel(np.eye(record.order)[None], record.A[None], record.B, record.C, record.D)
-    if (small := record._parametric) and len(small.constant.outputs) < 3:
+    if (
+        (small := record._parametric)
+        and len(small.constant.outputs) < 3
+        and not small.constant.ratio
+    ):
         model = small.first_order
     elif small:
         warn(
-            "Accelerations do not depend linearly on the parameters, so %s holds the model at the "
+            "%s not depend linearly on the parameters, so %s holds the model at the "
             "middle of their ranges. For other values, export rom.at(...).",
+            "The damping of a ratio does" if small.constant.ratio else "Accelerations do",
             EXPORTS[kind].file,
         )
     ports = Ports(record.input_names, record.output_names, record.collocated)

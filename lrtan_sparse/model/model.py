@@ -161,7 +161,7 @@ class Model:
         D : array, shape (outputs, inputs), default zero
         damping : matrix of shape (n, n) or mapping, default none
             {"mass": a, "stiffness": b} is Rayleigh's aM + bK. {"ratio": 0.02} or
-            {"loss_factor": 0.04} damps every mode alike, and does not go with parameters.
+            {"loss_factor": 0.04} damps every mode alike, at any values of the parameters.
         input_names, output_names : sequence of str, optional
             A distinct name for each input or output.
         parameters : mapping, optional

@@ -152,6 +152,8 @@ class ReducedModel(Outcome):
             return None
         names: Any = {"input_names": self.input_names, "output_names": self.output_names}
         terms = taken_terms(matrices, self._parametric.parameters if self._parametric else ())
+        if "ratio" in matrices:
+            matrices["damping"] = {"ratio": matrices.pop("ratio")}
         kind = Model if "A" in matrices else Model.second_order
         if self.interface:
             matrices |= {"interface": self.interface, **dict.fromkeys(self.interface.stands_in)}

@@ -1,6 +1,7 @@
 """rom_structured.mat: a reduced model under the names that the large one's matrices have."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,10 @@ STRUCTURED = "rom_structured.mat"
 def structured_matrices(record: Record) -> dict[str, Any] | None:
     """By their names, if the result is to have that file."""
     if (small := record._parametric) is not None:
-        found, names = _matrices(small.constant), TERMS[small.constant.degree]
+        found, names = _matrices(replace(small.constant, ratio=0.0)), TERMS[small.constant.degree]
+        if small.constant.ratio:  # no matrices stand for it at all values
+            del found["damping"]
+            found["ratio"] = small.constant.ratio
         for parameter, slope in zip(small.parameters, small.slopes, strict=True):
             terms = {name: X for name, X in zip(names, slope, strict=True) if X.any()}
             terms = terms or {names[-1]: slope[-1]}
@@ -40,9 +44,11 @@ def _matrices(model: Structured) -> dict[str, Any]:
 def structured_fields(matrices: Mapping[str, Array], ranges: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a `Record`, from the variables of that file and the ranges of any parameters."""
     degree, B, D = 1 if "A" in matrices else 2, matrices["B"], matrices["D"]
+    if ratio := np.asarray(matrices.get("ratio", 0.0)).item():
+        matrices = {**matrices, "damping": 0 * matrices["M"]}
     terms, none = np.array([matrices[name] for name in TERMS[degree]]), np.zeros((len(D), len(B)))
     outputs = [matrices.get(name, none) for name in OUTPUTS[: 3 if "Ca" in matrices else degree]]
-    model = Structured(terms, B, np.array(outputs), D=D)
+    model = Structured(terms, B, np.array(outputs), ratio, D=D)
     if not ranges:
         return {"_structured": model}
     slopes = [
