@@ -13,6 +13,7 @@ from lrtan_sparse.errors import InputError, SolverError
 from lrtan_sparse.job import Job
 from lrtan_sparse.model import Array, Model
 from lrtan_sparse.parallel.distribute import local_model_of, petsc_matrix_of
+from lrtan_sparse.parallel.heartbeat import signs_of_life
 from lrtan_sparse.part_job import PartJob
 from lrtan_sparse.result import ReducedModel
 from lrtan_sparse.schema import quoted, suggestion
@@ -186,7 +187,8 @@ def reduce(
     job = kind(lambda: local_model_of(model, ranks), *parsed, ranks, folder)
     try:
         with claimed_folder(folder, ranks, "checkpoint") if folder else nullcontext():
-            result = job.run()
+            with signs_of_life() if ranks.rank == 0 else nullcontext():
+                result = job.run()
     except (InputError, SolverError):  # all ranks meet these
         raise
     except BaseException as error:

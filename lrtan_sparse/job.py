@@ -60,6 +60,7 @@ class Job(Request):
             basis=basis,
             numbering=model.numbering,
             engine=engine.name,
+            solver=problem.system.solver.plan,
             ranks=ranks.size,
             resumed=model.checkpoint.resumed,
             seconds=seconds,

@@ -60,6 +60,7 @@ class PartJob(Job):
             basis=basis,
             numbering=numbering,
             engine=engine.name,
+            solver=interior.solver.plan,
             ranks=ranks.size,
             seconds=seconds,
             timings=timings,

@@ -120,6 +120,7 @@ class Record:
     versions: Mapping[str, str]
     route: tuple[str, ...] = ()  # results before release 0.4 have none, and no `valid_up_to`
     valid_up_to: float | None = None
+    solver: str = ""  # how the solves were done and shared out, and why. Empty before release 0.4
     resumed: bool = False
     basis: Array | None = None
     numbering: Numbering | None = None  # of the basis's rows

@@ -42,7 +42,7 @@ class Modes:
 
     @classmethod
     def of(cls, model: StateSpace) -> "Modes":
-        if not 0 < model.order <= _MOST_DIAGONALISED:
+        if not model.order or (model.order > _MOST_DIAGONALISED and not model.is_diagonal):
             form = model._triangular
             return cls(form.A, form.B, form.C)
         model = model if model.in_schur_form else model.balanced_by_scaling()[0]
@@ -123,7 +123,7 @@ class Transfer:
     def of_surrogate(cls, surrogate: SurrogateModel, known: tuple[Array, Array]) -> "Transfer":
         model, (outputs, inputs) = surrogate.model, surrogate.D.shape
         first: Part = (
-            Modes.of(model)
+            Modes.of(surrogate.modal if surrogate.modal and surrogate.modal.is_diagonal else model)
             if isinstance(model, StateSpace)
             else _Projection(model.system, np.arange(outputs), np.arange(inputs))
         )

@@ -104,7 +104,7 @@ class ReducedModel(Outcome):
         The large `factorizations`, `solves`, multigrid `hierarchies` and Krylov `iterations`.
     seconds, timings : float, mapping
         The wall time of the run, and that of each stage.
-    engine, ranks, resumed : str, int, bool
+    engine, solver, ranks, resumed : str, str, int, bool
         "petsc" or "scipy", the number of processes, and whether it went on from a checkpoint.
     settings, versions : mapping
         All keywords of the run with their values, and the versions of the libraries.

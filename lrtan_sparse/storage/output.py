@@ -157,6 +157,7 @@ def _entries(record: Record) -> dict[str, Any]:
         "gramian": record.gramian,
         "convergence": [asdict(entry) for entry in record.convergence],
         "engine": record.engine,
+        "solver": record.solver,
         "ranks": record.ranks,
         "resumed": record.resumed,
         "seconds": record.seconds,
@@ -254,6 +255,7 @@ def _fields(entries: Mapping[str, Any], outputs: int) -> dict[str, Any]:
         "history": tuple(HistoryEntry(**numbers(entry)) for entry in entries["history"]),
         "route": tuple(entries.get("route", ())),
         "valid_up_to": entries.get("valid_up_to"),
+        "solver": entries.get("solver", ""),
         "checks": tuple(Check(**numbers(entry)) for entry in entries["checks"]),
         "convergence": tuple(Residual(**numbers(e)) for e in entries.get("convergence", ())),
         "worst_channels": {
