@@ -186,9 +186,11 @@ def reduce(
     kind = PartJob if model.interface else Job
     job = kind(lambda: local_model_of(model, ranks), *parsed, ranks, folder)
     try:
-        with claimed_folder(folder, ranks, "checkpoint") if folder else nullcontext():
-            with signs_of_life() if ranks.rank == 0 else nullcontext():
-                result = job.run()
+        with (
+            claimed_folder(folder, ranks, "checkpoint") if folder else nullcontext(),
+            signs_of_life() if ranks.rank == 0 else nullcontext(),
+        ):
+            result = job.run()
     except (InputError, SolverError):  # all ranks meet these
         raise
     except BaseException as error:

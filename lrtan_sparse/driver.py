@@ -11,7 +11,6 @@ from lrtan_sparse.errors import GaveUp, SolverError, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.parallel.blocks import combine
-from lrtan_sparse.parallel.threads import dense_on_root
 from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import Stopwatch, counted, log
 from lrtan_sparse.reduction import Reduction
@@ -76,7 +75,7 @@ def _refuse_hopeless(surrogate: SurrogateModel, order: int | None, keeps_structu
 
 def _reduced(problem: Problem, surrogate: SurrogateModel, target: Target) -> Reduction | float:
     """The reduced model, or the accuracy that the surrogate needs first. Collective."""
-    on_root, found = partial(dense_on_root, problem.system.ranks, surrogate.model.order), None
+    on_root, found = problem.system.ranks.on_root, None
     norms = Norms.of(surrogate, problem.ports, problem.settings)
     needed = on_root(lambda: target.needed(norms, forecast(norms)))
     if target.is_too_coarse(surrogate, needed):

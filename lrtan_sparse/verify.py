@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace, steady_gain, with_steady_gain
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
-from lrtan_sparse.parallel.threads import dense_on_root
 from lrtan_sparse.parameters import middle_of
 from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import log
@@ -24,8 +22,7 @@ from lrtan_sparse.surrogates.surrogate import Checks, ExactRows
 
 def verified(problem: Problem, planned: Reduction) -> Reduction:
     """Collective."""
-    surrogate, norms = problem.surrogate, planned.norms
-    on_root: Any = partial(dense_on_root, problem.system.ranks, norms.surrogate.model.order)
+    surrogate, on_root, norms = problem.surrogate, problem.system.ranks.on_root, planned.norms
     assert surrogate is not None
     if isinstance(surrogate, ParametricProjection):
         return _verified_in_box(problem, surrogate, planned)

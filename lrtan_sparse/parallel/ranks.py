@@ -1,7 +1,6 @@
 """The processes of a run: sums over them, and decisions made once and shared."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -13,7 +12,6 @@ from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.launcher import by_srun, launched_as, start_mpi
 
 T = TypeVar("T")
-_NAP = 1e-3  # seconds: short against the work that is waited for
 
 
 class Ranks:
@@ -77,31 +75,19 @@ class Ranks:
             self.comm.Bcast(total)
         return total
 
-    def on_root(self, work: Callable[[], T], is_long: bool = False) -> T:
-        """Do the work on rank 0. All ranks get its result, or its InputError or SolverError.
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Do the work on rank 0. All ranks get its result, or its InputError or SolverError."""
+        result = self.agree(lambda: work() if self.rank == 0 else None)
+        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
 
-        If it `is_long`, the others sleep meanwhile, and its arrays are sent without copies.
-        """
-        result: Any = self.agree(lambda: work() if self.rank == 0 else None, is_long)
-        if self.size == 1 or not is_long:
-            return result if self.size == 1 else self.comm.bcast(result)
-        with self._private() as private:
-            return private.bcast(result)
-
-    def agree(self, work: Callable[[], T], sleeps: bool = False) -> T:
-        """Do local work on each rank. If one meets an InputError or SolverError, all raise it.
-
-        MPI keeps a waiting rank's core busy, unless the rank `sleeps`.
-        """
+    def agree(self, work: Callable[[], T]) -> T:
+        """Do local work on each rank. If one meets an InputError or SolverError, all raise it."""
         if self.size == 1:
             return work()
         try:
             result, failure = work(), None
         except (InputError, SolverError) as error:
             failure = error
-        all_done = self.comm.Ibarrier() if sleeps else None
-        while all_done is not None and not all_done.Test():
-            time.sleep(_NAP)
         for first in filter(None, self.gather(failure)):
             raise first
         return result

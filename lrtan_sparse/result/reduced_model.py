@@ -105,7 +105,7 @@ class ReducedModel(Outcome):
     seconds, timings : float, mapping
         The wall time of the run, and that of each stage.
     engine, solver, ranks, resumed : str, str, int, bool
-        "petsc" or "scipy", the number of processes, and whether it went on from a checkpoint.
+        "petsc" or "scipy", its solvers in words, the processes, and whether a checkpoint served.
     settings, versions : mapping
         All keywords of the run with their values, and the versions of the libraries.
 

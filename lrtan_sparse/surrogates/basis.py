@@ -8,7 +8,7 @@ from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import definite_modes, symmetric_part
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import side_by_side
-from lrtan_sparse.parallel.threads import dense_on_root
+from lrtan_sparse.parallel.threads import blas_threads
 from lrtan_sparse.solvers.deflated import DeflatedSolver
 from lrtan_sparse.solvers.system import PolynomialSystem
 
@@ -110,4 +110,5 @@ class Basis:
             B, Ct = np.hsplit(found[1].T @ self.loads[:count], [self._system.B.shape[1]])
             return StateSpace(np.diag(-found[0]), B, Ct.T, in_schur_form=True), found[1]
 
-        return dense_on_root(self._system.ranks, count or self.columns, modes)
+        with blas_threads(count or self.columns):
+            return self._system.ranks.on_root(modes)
