@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from lrtan_sparse.driver import drive
+from lrtan_sparse.entries import WorstField
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.parallel.threads import limited_threads
@@ -13,7 +14,6 @@ from lrtan_sparse.plan import NOT_HEAT, idle_keys
 from lrtan_sparse.preparation import Prepared, Request
 from lrtan_sparse.problem import Problem
 from lrtan_sparse.progress import Stopwatch, log, noting_warnings, warn
-from lrtan_sparse.record import WorstField
 from lrtan_sparse.reduction import Reduction
 from lrtan_sparse.reductors.fields import held_in_fields
 from lrtan_sparse.result import ReducedModel, result_of

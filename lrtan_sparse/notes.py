@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from lrtan_sparse import tuning
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.parameters import stated
 from lrtan_sparse.progress import counted
-from lrtan_sparse.record import Record, WorstChannel, channel_name, error_band, shortfalls
+from lrtan_sparse.record import Record, channel_name, error_band, shortfalls
 from lrtan_sparse.reduction import Reduction
 
 _MOST_NAMED = 10  # unstable poles

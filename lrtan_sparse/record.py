@@ -15,6 +15,7 @@ from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.entries import Check, ErrorsAt, HistoryEntry, Residual, WorstChannel, WorstField
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.interface import Interface
@@ -23,72 +24,6 @@ from lrtan_sparse.parameters import stated, stated_middle
 from lrtan_sparse.progress import counted, table
 from lrtan_sparse.settings import ReductionSettings
 from lrtan_sparse.solvers.methods import Counts
-
-
-@dataclass(frozen=True)
-class HistoryEntry:
-    """One entry of a run's history."""
-
-    order: int
-    gamma: float
-    relative_h2_error: float
-    error: float | None = None  # in the norm of the tolerance, where that is not the H2 norm alone
-
-
-@dataclass(frozen=True)
-class WorstChannel:
-    """A relative error, with its place. Outputs and inputs are counted from 0."""
-
-    error: float
-    output: int
-    input: int
-    frequency: float
-
-    @classmethod
-    def among(cls, errors: Array, omega: Array) -> WorstChannel:
-        """`errors` has the shape (frequencies, outputs, inputs)."""
-        k, i, j = np.unravel_index(errors.argmax(), errors.shape)
-        return cls(float(errors[k, i, j]), int(i), int(j), float(omega[k]))
-
-
-@dataclass(frozen=True)
-class WorstField:
-    """The largest relative error of the fields, with its place. Inputs are counted from 0."""
-
-    error: float
-    field: str
-    input: int
-    frequency: float
-
-
-@dataclass(frozen=True)
-class Residual:
-    """How far the surrogate had got with this many columns."""
-
-    columns: int
-    residual: float
-
-
-@dataclass(frozen=True)
-class Check:
-    """‖G − R‖₂ at one frequency, by a true solve and as the surrogate predicted it."""
-
-    frequency: float
-    error: float
-    predicted: float
-
-
-@dataclass(frozen=True)
-class ErrorsAt:
-    """How far a model is from the surrogate at some values of its parameters."""
-
-    values: Mapping[str, float]
-    relative_h2_error: float
-    channel_error: float
-    pointwise_error: float
-    steady_state_error: float | None
-    stable: bool
-    checked: bool = False  # by true solves
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -11,12 +11,12 @@ from lrtan_sparse.dense.dissipative import with_lossless
 from lrtan_sparse.dense.hinf import gains
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.entries import Check, HistoryEntry, WorstField
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.norms.summary import ErrorSummary
 from lrtan_sparse.parallel.local_model import Omitted
-from lrtan_sparse.record import Check, HistoryEntry, WorstField
 from lrtan_sparse.reductors.box import BoxErrors
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.settings import ReductionSettings

@@ -14,8 +14,8 @@ from lrtan_sparse.components.modes import FreeModes
 from lrtan_sparse.components.physics import Physics
 from lrtan_sparse.damping import ModalDamping
 from lrtan_sparse.dense.scaling import peak_sizes, pointwise_sizes
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.model import Array
-from lrtan_sparse.record import WorstChannel
 
 _PER_DECADE = 4  # between resonances and for heat, errors change slowly
 _FEW_CHANNELS = 1000  # up to which the flanks of resonances and the antiresonances are sampled too

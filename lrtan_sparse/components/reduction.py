@@ -15,6 +15,7 @@ from lrtan_sparse.components.surrogate import Surrogate
 from lrtan_sparse.components.ties import Part, part_of
 from lrtan_sparse.damping import Rayleigh
 from lrtan_sparse.dense.structured import Structured, symmetric_part
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.form import structure_fault
 from lrtan_sparse.model import OUTPUTS, Array
@@ -23,7 +24,6 @@ from lrtan_sparse.parallel.blocks import Layout, is_symmetric, side_by_side
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.progress import Stopwatch, counted, doing, error_so_far, log
-from lrtan_sparse.record import Residual
 from lrtan_sparse.settings import ReductionSettings
 
 _SURROGATE_SHARE = 0.1  # of the goal, for the surrogate's own error

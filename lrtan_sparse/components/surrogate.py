@@ -14,12 +14,12 @@ from lrtan_sparse.components.patterns import smooth_patterns
 from lrtan_sparse.components.physics import Physics
 from lrtan_sparse.components.projection import Blocks, Projection, times
 from lrtan_sparse.dense.structured import symmetric_part
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.interface import Interface
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.progress import log
-from lrtan_sparse.record import Residual
 
 _NARROWEST, _WIDEST = 16, 256  # block: fewer estimate a norm badly, and more only take memory
 _RANDOM_LOADS = 4  # their response holds the modes that neither the interface nor a port excites

@@ -9,12 +9,12 @@ import numpy as np
 from lrtan_sparse import tuning
 from lrtan_sparse.dense.modal import sampled
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.channels import Channels
 from lrtan_sparse.norms.norm import Norm, resonances
 from lrtan_sparse.norms.recent import Recent
 from lrtan_sparse.parallel.local_model import Omitted
-from lrtan_sparse.record import WorstChannel
 from lrtan_sparse.surrogates.surrogate import Checks
 
 MOST_RIVALS = 8  # models that may compete for one step of the greedy loop

@@ -7,9 +7,9 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.dense.statespace import StateSpace, steady_gain
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
-from lrtan_sparse.record import WorstChannel
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,13 @@ from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.domain import Values, batch, first_batch, local_maxima
+from lrtan_sparse.entries import ErrorsAt, WorstChannel
 from lrtan_sparse.errors import no_structure, order_too_low
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.norms.summary import ErrorSummary
 from lrtan_sparse.parameters import middle_of, named
 from lrtan_sparse.progress import doing, error_so_far
-from lrtan_sparse.record import ErrorsAt, WorstChannel
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.reductors.galerkin import Source
 from lrtan_sparse.reductors.greedy import greedy

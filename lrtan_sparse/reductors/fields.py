@@ -18,11 +18,11 @@ from lrtan_sparse.dense.orthogonal import widened
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.scaling import PortScales
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.entries import WorstField
 from lrtan_sparse.errors import GaveUp, no_structure
 from lrtan_sparse.model import Array
 from lrtan_sparse.norms.norms import Norms
 from lrtan_sparse.progress import log
-from lrtan_sparse.record import WorstField
 from lrtan_sparse.reductors.channel_objective import ChannelObjective
 from lrtan_sparse.reductors.fit import Iterate
 from lrtan_sparse.reductors.galerkin import Galerkin

@@ -13,10 +13,11 @@ from lrtan_sparse import tuning
 from lrtan_sparse.dense.passivity import active_frequency, hermitian_floor, port_scales
 from lrtan_sparse.dense.points import merged, orthonormalised
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.notes import failures, hidden_errors, remarks, weak_signals
 from lrtan_sparse.parameters import named, stated
-from lrtan_sparse.record import Record, WorstChannel
+from lrtan_sparse.record import Record
 from lrtan_sparse.reduction import Reduction
 from lrtan_sparse.result.linear_system import LinearSystem
 from lrtan_sparse.schema import quoted, suggestion

@@ -10,8 +10,8 @@ from lrtan_sparse import tuning
 from lrtan_sparse.components.reduction import Component
 from lrtan_sparse.damping import ModalDamping
 from lrtan_sparse.dense.passivity import hermitian_floor
+from lrtan_sparse.entries import HistoryEntry
 from lrtan_sparse.model.interface import Interface
-from lrtan_sparse.record import HistoryEntry
 from lrtan_sparse.result.reduced_model import ReducedModel
 from lrtan_sparse.settings import ReductionSettings
 

@@ -16,19 +16,12 @@ import numpy as np
 import scipy.io
 
 from lrtan_sparse.dense.points import Point
+from lrtan_sparse.entries import Check, ErrorsAt, HistoryEntry, Residual, WorstChannel, WorstField
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.interface import interface_from_plain, plain_interface
 from lrtan_sparse.parallel.ranks import Ranks
-from lrtan_sparse.record import (
-    Check,
-    ErrorsAt,
-    HistoryEntry,
-    Record,
-    Residual,
-    WorstChannel,
-    WorstField,
-)
+from lrtan_sparse.record import Record
 from lrtan_sparse.settings import ReductionSettings, SolverSettings
 from lrtan_sparse.solvers.methods import Counts
 from lrtan_sparse.storage.atomic import write_together

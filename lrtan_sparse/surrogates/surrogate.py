@@ -13,9 +13,9 @@ from lrtan_sparse.dense.descriptor import Descriptor
 from lrtan_sparse.dense.points import Point
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import GaveUp, InputError
 from lrtan_sparse.model import Array
-from lrtan_sparse.record import Residual
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.splitting.axis import rate_of
 from lrtan_sparse.splitting.spectrum import Spectrum

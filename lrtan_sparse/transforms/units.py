@@ -9,6 +9,7 @@ import numpy as np
 
 from lrtan_sparse import tuning
 from lrtan_sparse.dense.structured import Structured
+from lrtan_sparse.entries import Check
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.model.checks import OUTPUTS
@@ -16,7 +17,6 @@ from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parallel.patterns import with_values
 from lrtan_sparse.parallel.ranks import Ranks
 from lrtan_sparse.parameters import matrix_of
-from lrtan_sparse.record import Check
 from lrtan_sparse.settings import ReductionSettings
 from lrtan_sparse.transforms.transform import AnyRecord
 

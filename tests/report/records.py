@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg as la
 
 from lrtan_sparse.dense.points import Point
-from lrtan_sparse.record import Check, HistoryEntry, Record, WorstChannel
+from lrtan_sparse.entries import Check, HistoryEntry, WorstChannel
+from lrtan_sparse.record import Record
 from lrtan_sparse.report.page import render
 from lrtan_sparse.report.transfer import Function, Transfer, modes_of
 from lrtan_sparse.solvers.methods import Counts

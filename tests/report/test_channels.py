@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lrtan_sparse import reduce
-from lrtan_sparse.record import WorstChannel
+from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.report.channel_figures import bode_plots, error_map
 from lrtan_sparse.report.words import shortened
 from lrtan_sparse.result import large_model

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from lrtan_sparse.record import HistoryEntry, WorstChannel
+from lrtan_sparse.entries import HistoryEntry, WorstChannel
 from lrtan_sparse.report import model_figures, run_figures
 from lrtan_sparse.report.transfer import Function, Transfer
 from lrtan_sparse.report.verdict import verdict

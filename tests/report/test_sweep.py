@@ -8,7 +8,7 @@ import scipy.linalg as la
 
 from lrtan_sparse import reduce
 from lrtan_sparse.dense.points import Point
-from lrtan_sparse.record import Check
+from lrtan_sparse.entries import Check
 from lrtan_sparse.report.model_figures import error_over_frequency, singular_values
 from lrtan_sparse.report.sweep import channel_sweep, remarks, sweep
 from lrtan_sparse.report.transfer import Function, Transfer

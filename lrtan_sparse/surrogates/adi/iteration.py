@@ -13,10 +13,10 @@ import scipy.linalg as la
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import SolverError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
-from lrtan_sparse.record import Residual
 from lrtan_sparse.solvers.deflated import Split
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.surrogate import h2_norm

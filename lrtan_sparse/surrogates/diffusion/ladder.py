@@ -13,12 +13,12 @@ import scipy.linalg as la
 from lrtan_sparse import tuning
 from lrtan_sparse.checkpoint import State, Tall
 from lrtan_sparse.dense.statespace import StateSpace
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine, side_by_side
 from lrtan_sparse.parallel.memory import free_memory
 from lrtan_sparse.progress import log
-from lrtan_sparse.record import Residual
 from lrtan_sparse.solvers.system import System
 from lrtan_sparse.surrogates.basis import Basis
 from lrtan_sparse.surrogates.diffusion.bounds import Bounds, Goals

@@ -15,13 +15,13 @@ from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.dense.parametric import Parametric
 from lrtan_sparse.dense.statespace import StateSpace
 from lrtan_sparse.domain import Values, first_batch
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import InputError
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import side_by_side
 from lrtan_sparse.parallel.local_model import LocalModel
 from lrtan_sparse.parameters import middle_of, named, stated
 from lrtan_sparse.progress import counted, doing, error_so_far, log
-from lrtan_sparse.record import Residual
 from lrtan_sparse.settings import ReductionSettings
 from lrtan_sparse.solvers.system import PolynomialSystem
 from lrtan_sparse.splitting.rigid import RigidModes, free_modes

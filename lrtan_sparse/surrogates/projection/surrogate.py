@@ -12,11 +12,11 @@ from lrtan_sparse.checkpoint import State
 from lrtan_sparse.dense.axis import rigid_body_response
 from lrtan_sparse.dense.band_model import geometric_middle
 from lrtan_sparse.dense.statespace import StateSpace, lightly_damped
+from lrtan_sparse.entries import Residual
 from lrtan_sparse.errors import GaveUp
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import combine
 from lrtan_sparse.progress import counted, log
-from lrtan_sparse.record import Residual
 from lrtan_sparse.solvers.system import PolynomialSystem
 from lrtan_sparse.splitting.rigid import RigidModes, free_modes
 from lrtan_sparse.splitting.spectrum import Spectrum, remember_steady_state
