@@ -157,12 +157,9 @@ class Iterative:
         residual, sizes, V = X, layout.norms(X), np.zeros(1)
         allowed = tolerance * sizes
         for attempt in range(tuning.REFINEMENTS):
-            goal, sizes = (
-                tuning.REFINEMENT_RESIDUAL if attempt else tolerance,
-                np.where(sizes, sizes, 1),
-            )
-            correction = self._iterated(residual / sizes, goal)
-            correction *= sizes
+            goal = tuning.REFINEMENT_RESIDUAL if attempt else tolerance
+            correction = self._iterated(residual / np.where(sizes, sizes, 1), goal)
+            correction *= sizes  # so a zero column stays exactly zero
             V = V + correction if attempt else correction
             residual = pencil.residual(weights, X, V, transposed)
             # The recurrences drift from the true residual, which rounding may keep from falling.
@@ -172,7 +169,7 @@ class Iterative:
                 short &= _scaled_peaks(pencil, weights, residual, transposed) > rounding
             if not short.any():
                 return V
-            residual *= short
+            residual, sizes = residual * short, sizes * short
         raise Breakdown(f"the true residual stays above the tolerance {tolerance:.0e}")
 
     def precondition(self, weights: Weights, X: Array, transposed: bool) -> Array:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from lrtan_sparse import Model, SolverError, reduce, tuning
@@ -132,3 +133,21 @@ def test_auto_leaves_multigrid_when_it_converges_slowly(engine, monkeypatch):
         for _ in range(2):  # a stronger set-up is tried first
             system.solver.solve(0j, system.B, tolerance=1e-8)
         assert not system.solver.is_iterative(0j)
+
+
+def test_a_zero_column_beside_others_keeps_multigrid_and_stays_zero(engine):
+    with opened(heat(25, 2), engine, method="iterative") as system:
+        loads = np.c_[system.B[:, 0], 0 * system.B[:, 0]]
+        X = system.solver.solve(0j, loads, tolerance=1e-10)
+        assert not system.solver.choices[True].is_hard
+        assert np.linalg.norm(system.pencil.A(X) + loads) < 1e-9 * np.linalg.norm(loads)
+    assert not X[:, 1].any()
+
+
+@pytest.mark.parametrize("wind", [0.0, 1.0])
+def test_multigrid_solves_where_only_the_mass_has_a_diagonal(engine, wind):
+    model = heat(25, 2)
+    A = wind * (sp.triu(model.E, 1) - sp.tril(model.E, -1))
+    with opened(changed(model, A=A), engine, method="iterative") as system:
+        X = system.solver.solve(50 + 0j, system.B, tolerance=1e-10)
+    assert np.linalg.norm((50 * model.E - A) @ X - model.B) < 1e-9 * np.linalg.norm(model.B)

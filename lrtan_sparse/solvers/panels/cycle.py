@@ -29,10 +29,6 @@ from lrtan_sparse.solvers.panels.matrix import (
     unsigned,
 )
 
-# Added to every load of size 1. Far from a source the solution would else decay into subnormal
-# numbers, on which many processors are a hundred times as slow.
-_LEAST_LOAD = 1e-20
-
 
 class Level:
     """One matrix, and its smoother: Gauss-Seidel within the rows of each thread of each rank.
@@ -165,7 +161,7 @@ class Cycle:
     def of_block(self, X: Array) -> Array:
         """The cycle of any real block."""
         layout, Y = self._levels[0].layout, np.empty(X.shape, order="F")
-        sizes = np.where(norms := layout.norms(X), norms, 1)
+        sizes = layout.norms(X)
         for first in range(0, X.shape[1], WIDEST):
             some = slice(first, first + WIDEST)
             self.apply(X[:, some], Y[:, some], sizes[some])
@@ -185,7 +181,7 @@ class Cycle:
         panels = self._panels[width]
         if count < width:  # or what the last cycle has left there would grow
             panels[0][0] = 0
-        copy_scaled(B, 1 / sizes, panels[0][0], _LEAST_LOAD)
+        copy_scaled(B, 1 / np.where(sizes, sizes, 1), panels[0][0])
         self._cycle(0, panels)
         copy_scaled(panels[0][1], self._scale * sizes, X)
 

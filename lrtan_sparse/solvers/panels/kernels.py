@@ -4,14 +4,16 @@ A matrix is the three arrays of CSR, with unsigned indices. Numba compiles a loo
 meets a type or a width, and keeps the code on disk for later runs.
 """
 
-from collections.abc import Callable
+import fcntl
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from numba import njit, types
 
 from lrtan_sparse.model import Array
-from lrtan_sparse.solvers.panels.lanes import axpy, load, store, zeros
+from lrtan_sparse.solvers.panels.lanes import axpy, filled, load, store
 
 Csr = tuple[Array, Array, Array]
 Width = tuple[int, ...]
@@ -19,15 +21,31 @@ Width = tuple[int, ...]
 # An entry's place in the diagonal block of some rows. The diagonal itself counts as outside.
 LOWER, UPPER, OUTSIDE = range(3)
 
+# Added to solutions of about the size 1. Far from a source they would else decay into subnormal
+# numbers, on which many processors are a hundred times as slow.
+_LEAST = 1e-25
+
 # No loop allocates, so none needs to count references. That halves the time to compile.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    """Numba numbers its files without a lock, so two ranks could give two widths the same file."""
+    with open(__file__, "rb") as file:
+        with suppress(OSError):  # some network file systems have no such locks
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
 def _compiled(function: Callable[..., Any], *signatures: Any) -> Any:
-    try:
-        return njit(*signatures, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is no folder to write to
-        return njit(*signatures, **_OPTIONS)(function)
+    with _in_turn():
+        try:
+            loop = njit(*signatures, cache=True, **_OPTIONS)(function)
+        except RuntimeError:  # there is no folder to write to
+            return njit(*signatures, **_OPTIONS)(function)
+    loop.compile = _in_turn()(loop.compile)
+    return loop
 
 
 @njit(forceinline=True, **_OPTIONS)
@@ -35,7 +53,7 @@ def _row_times(M: Csr, row: int, X: Array, lanes: Width) -> Any:
     """Two sums take turns, so that neither waits for the other. The last entry comes last."""
     starts, columns, values = M
     one, k, end = np.uint64(1), np.uint64(starts[row]), np.uint64(starts[row + 1])
-    odd = even = zeros(X, lanes)
+    odd = even = filled(X, 0, lanes)
     while k + one < end:
         even = axpy(values[k], load(X, columns[k], lanes), even)
         odd = axpy(values[k + one], load(X, columns[k + one], lanes), odd)
@@ -51,7 +69,7 @@ def product(
     """Y = weight M X, or Y += the same."""
     for i in range(first, last):
         if not adds:
-            store(Y, i, axpy(weight, _row_times(M, i, X, lanes), zeros(X, lanes)))
+            store(Y, i, axpy(weight, _row_times(M, i, X, lanes), filled(X, 0, lanes)))
         elif M[0][i] < M[0][i + 1]:
             store(Y, i, axpy(weight, _row_times(M, i, X, lanes), load(Y, i, lanes)))
 
@@ -63,7 +81,7 @@ def forward(
     """A sweep of Gauss-Seidel from X = 0, which needs only the lower triangle."""
     for i in range(first, last):
         rest = axpy(-1, _row_times(L, i, X, lanes), load(B, i, lanes))
-        store(X, i, axpy(inverse[i], rest, zeros(X, lanes)))
+        store(X, i, axpy(inverse[i], rest, filled(X, _LEAST, lanes)))
 
 
 @_compiled
@@ -74,20 +92,20 @@ def backward(
     for i in range(last - 1, first - 1, -1):
         rest = axpy(-1, _row_times(L, i, X, lanes), load(B, i, lanes))
         rest = axpy(-1, _row_times(U, i, X, lanes), rest)
-        store(X, i, axpy(inverse[i], rest, zeros(X, lanes)))
+        store(X, i, axpy(inverse[i], rest, filled(X, 0, lanes)))
 
 
-def _copy(first: int, last: int, X: Array, scales: Array, offset: float, Y: Array) -> None:
-    """Y = X · scales + offset on a column for each scale, in any order and precision."""
+def _copy(first: int, last: int, X: Array, scales: Array, Y: Array) -> None:
+    """Y = X · scales on a column for each scale, in any order and precision."""
     for i in range(first, last):
         for j in range(len(scales)):
-            Y[i, j] = X[i, j] * scales[j] + offset
+            Y[i, j] = X[i, j] * scales[j]
 
 
 def _copy_between(source: Any, target: Any) -> Any:
     """A signature for blocks in any order, or each pair of orders would be compiled on its own."""
     X, Y = types.Array(source, 2, "A", readonly=True), types.Array(target, 2, "A")
-    return types.void(types.intp, types.intp, X, _DOUBLE[::1], _DOUBLE, Y)
+    return types.void(types.intp, types.intp, X, _DOUBLE[::1], Y)
 
 
 _SINGLE, _DOUBLE = types.float32, types.float64

@@ -31,10 +31,24 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: L
     return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
 
+def _in_each_lane(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) -> Any:
+    value, lanes = (
+        context.cast(builder, value, given, kind.dtype),
+        context.get_value_type(kind)(None),
+    )
+    for lane in range(kind.width):
+        lanes = builder.insert_element(lanes, value, ir.IntType(32)(lane))
+    return lanes
+
+
 @intrinsic
-def zeros(_: Any, panel: Any, lanes: Any) -> Any:
+def filled(_: Any, panel: Any, value: Any, lanes: Any) -> Any:
     kind = Lanes(panel.dtype, len(lanes))
-    return kind(panel, lanes), lambda context, *_: context.get_value_type(kind)(None)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _in_each_lane(context, builder, arguments[1], value, kind)
+
+    return kind(panel, value, lanes), emit
 
 
 @intrinsic
@@ -62,9 +76,7 @@ def axpy(_: Any, a: Any, x: Any, y: Any) -> Any:
     """a x + y, for a scalar a."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factor, factors = context.cast(builder, arguments[0], a, x.dtype), arguments[1].type(None)
-        for lane in range(x.width):
-            factors = builder.insert_element(factors, factor, ir.IntType(32)(lane))
+        factors = _in_each_lane(context, builder, arguments[0], a, x)
         product = builder.fmul(factors, arguments[1], flags=["contract"])
         return builder.fadd(product, arguments[2], flags=["contract"])
 

@@ -21,9 +21,9 @@ def lanes_of(panel: Array) -> Width:
     return (0,) * panel.shape[1]
 
 
-def copy_scaled(X: Array, scales: Array, Y: Array, offset: float = 0.0) -> Array:
-    """Y = X · scales + offset on the leading columns, each block in its own order and precision."""
-    in_parts(row_parts(len(X), X.size), kernels.copy, X, scales, offset, Y)
+def copy_scaled(X: Array, scales: Array, Y: Array) -> Array:
+    """Y = X · scales on the leading columns, each block in its own order and precision."""
+    in_parts(row_parts(len(X), X.size), kernels.copy, X, scales, Y)
     return Y
 
 

@@ -8,6 +8,7 @@ from lrtan_sparse import tuning
 from lrtan_sparse.parallel.blocks import Layout
 from lrtan_sparse.parallel.patterns import on_one_pattern, rows_of_mat, with_values, without_zeros
 from lrtan_sparse.progress import doing
+from lrtan_sparse.solvers.backend import Breakdown
 from lrtan_sparse.solvers.panels.cycle import Cycle
 from lrtan_sparse.solvers.petsc.matrix import PetscMatrix, created, owned
 from lrtan_sparse.solvers.petsc.options import options_set
@@ -24,6 +25,8 @@ def classical_cycle(layout: Layout, E: Any, A: Any) -> Cycle:
 
     PCHMG serves only to get hypre's matrices as PETSc's.
     """
+    if not layout.ranks.all(A.diagonal(layout.first).all()):  # hypre would crash
+        raise Breakdown("multigrid met a zero on the diagonal")
     doing("setting up multigrid")
     stiffness = PetscMatrix(layout, without_zeros(with_values(A, -A.data)))
     pc = created(PETSc.PC, _PREFIX, layout)
