@@ -23,7 +23,8 @@ MATRICES = {"A": -np.diag([1.0, 2, 4]), "B": np.ones((3, 1)), "C": np.ones((1, 3
 FIRST = """
 import sys
 from lrtan_sparse import run
-run._write = lambda *arguments: print("ready", flush=True) or sys.stdin.read()
+from lrtan_sparse.command import work
+work._write = lambda *arguments: print("ready", flush=True) or sys.stdin.read()
 run.main(["c.yaml", "--quiet"])
 """
 
