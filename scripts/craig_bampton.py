@@ -69,6 +69,9 @@ def states(cuts: Sequence[float], hertz: float) -> None:
         ours = errors(connect(roms))
         size = sum(rom.order // 2 - len(rom.interface) for rom in roms.values())
         cells = [len(parts), f"{hertz:g}", f"{tolerance:g}", size, *(f"{x:.0e}" for x in ours)]
+        near = 0.99 * 2 * np.pi * hertz
+        worst = max(blocks.at_worst(parts[k], x.structured, near, 0.02) for k, x in roms.items())
+        cells += [f"{worst:.0e}"]
         cells += [fewest([0, 1], ours[:2]), *(fewest([0, k], [MODES, CHANNELS]) for k in (1, 2))]
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
@@ -109,7 +112,9 @@ def main() -> None:
                 "| parts | Hz | tolerance | interior unknowns | modes | position | acceleration |",
                 end="",
             )
-            print(" Craig–Bampton: as good | within the limits | also in acceleration |")
+            print(
+                " worst neighbour | Craig–Bampton: as good | within the limits | in acceleration |"
+            )
             states([0.3], 2500)
             states([0.2, 0.4], 8000)
         if "time" in sys.argv or not sys.argv[1:]:

@@ -12,7 +12,7 @@ import numpy as np
 from lrtan_sparse import tuning
 from lrtan_sparse.components.modes import FreeModes
 from lrtan_sparse.components.physics import Physics
-from lrtan_sparse.damping import ModalDamping
+from lrtan_sparse.damping import ModalDamping, Rayleigh
 from lrtan_sparse.dense.scaling import peak_sizes, pointwise_sizes
 from lrtan_sparse.entries import WorstChannel
 from lrtan_sparse.model import Array
@@ -20,6 +20,7 @@ from lrtan_sparse.model import Array
 _PER_DECADE = 4  # between resonances and for heat, errors change slowly
 _FEW_CHANNELS = 1000  # up to which the flanks of resonances and the antiresonances are sampled too
 _STEP = 0.01  # of the frequency, in the search for antiresonances: a light damping's half width
+_OFF_THE_AXIS = np.array([0.5, 1.0])  # times the slowest rate: only by chance is a channel 0 at one
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def channel_errors(
         large, small = (x.with_law(ModalDamping(tuning.STAND_IN_DAMPING)) for x in (large, small))
     omega = _frequencies(physics, large, small, is_pointwise or large.D.size <= _FEW_CHANNELS)
     samples, envelopes = _sampled(physics, large, small, omega)
-    least = _rounding(physics, large)
+    rounding, least = _floors(physics, large)
     peaks, *roll_offs = (peak_sizes(X) for X in envelopes)
     peaks = np.maximum(peaks, least)
     by_channel, rows = np.zeros(large.D.shape), dict[str, list[WorstChannel]]()
@@ -77,7 +78,7 @@ def channel_errors(
     error, norm = np.diff(omega) @ (squares[1:] + squares[:-1])
     s = 1j * omega[squares[:, 0].argmax()]
     return ChannelErrors(
-        h2=float(np.sqrt(error / norm)) if norm > (least**2).sum() * omega[-1] else 0.0,
+        h2=float(np.sqrt(error / norm)) if norm > (rounding**2).sum() * omega[-1] else 0.0,
         by_channel=by_channel,
         worst={name: max(found, key=lambda one: one.error) for name, found in rows.items()},
         peak=(float(s.imag), float(np.linalg.norm(large.at(s) - small.at(s), 2))),
@@ -103,14 +104,23 @@ def _sampled(
     return samples, envelopes
 
 
-def _rounding(physics: Physics, large: FreeModes) -> Array:
-    """The size below which a channel is nothing but rounding, and has no relative error."""
+def _floors(physics: Physics, large: FreeModes) -> tuple[Array, Array]:
+    """The size below which a channel is nothing but rounding, and the least that it counts as.
+
+    A port that symmetry hides from all others, as a beam's axial force from sensors of bending,
+    has no neighbour to give it a floor. The most that two such ports could exchange stands in.
+    """
     slowest = min(large.values[large.rigid :].min(initial=np.inf), physics.top**physics.degree)
     reach = 1 / np.sqrt(large.values + slowest)
     rate = slowest ** (1 / physics.degree)
     outputs = sum(rate**k * np.linalg.norm(C * reach, axis=1) for k, C in large.outputs.items())
     sizes = np.outer(outputs, np.linalg.norm(large.B.T * reach, axis=1))
-    return np.maximum(tuning.HALF_PRECISION * sizes, tuning.LEAST_SIZE)
+    rounding = np.maximum(tuning.HALF_PRECISION * sizes, tuning.LEAST_SIZE)
+    # A law couples no motions, but a ratio seems to, through the surrogate's artificial modes.
+    plain = large.with_law(Rayleigh(0.0, 0.0)) if physics.law is not None else large
+    is_zero = (abs(plain.response(rate * _OFF_THE_AXIS)) <= rounding).all(axis=0)
+    is_hidden = is_zero.all(axis=0) | is_zero.all(axis=1)[:, None]
+    return rounding, np.maximum(rounding, tuning.PEAK_FLOOR * sizes * is_hidden)
 
 
 def _frequencies(physics: Physics, large: FreeModes, small: FreeModes, is_fine: bool) -> Array:

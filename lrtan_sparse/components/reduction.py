@@ -106,7 +106,12 @@ def check_request(
     given = settings.model_dump(exclude_defaults=True)
     if settings.gramian == "band":
         del given["gramian"]
-    for key in filter(given.__contains__, ("refine", "shift", "frequencies", "fields", "gramian")):
+    if settings.fields:
+        raise InputError(
+            "The fields of a part with an interface depend on what it is joined to, so leave "
+            "reduction.fields out. reduction.basis: true gives them without a check."
+        )
+    for key in filter(given.__contains__, ("refine", "shift", "frequencies", "gramian")):
         raise InputError(
             f"A model with an interface is reduced by a projection of its own, so leave "
             f"reduction.{key} out, or reduce the assembly with it."

@@ -55,7 +55,7 @@ def result_of_part(
         relative_h2_error=h2_error,
         peak_frequency=errors.peak[0],
         peak_error=errors.peak[1],
-        notes=(*failed, *_remarks(found, len(interface)), *warnings),
+        notes=(*failed, *_remarks(found, len(interface), settings.basis), *warnings),
         unstable_poles=found.modes.poles_on_axis,
         points=(),
         history=(*history, HistoryEntry(len(A), math.inf, h2_error, found.interface_error)),
@@ -90,7 +90,7 @@ def _failures(found: Component, settings: ReductionSettings) -> list[str]:
     ]
 
 
-def _remarks(found: Component, size: int) -> list[str]:
+def _remarks(found: Component, size: int, has_basis: bool) -> list[str]:
     notes = []
     if found.physics.is_undamped:
         notes.append(
@@ -102,5 +102,10 @@ def _remarks(found: Component, size: int) -> list[str]:
             f"The errors are those of the {found.patterns} smoothest patterns of temperature on "
             f"the interface's {size:,} unknowns. Finer ones are exact only in the steady state. "
             "With reduction.band all count, and a tied face gives a far smaller model."
+        )
+    if has_basis:
+        notes.append(
+            "The fields that the basis gives are not checked, and can be far less accurate than "
+            "the outputs. A smaller tolerance improves them."
         )
     return notes

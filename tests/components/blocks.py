@@ -156,3 +156,44 @@ def judge(whole, hertz):
         )
 
     return errors
+
+
+def at_worst(part, small, omega, ratio):
+    """The error at a resonance near `omega`, with the springs or masses that make it largest.
+
+    They balance the forces of the motion whose dynamic stiffness is most wrong for its energy.
+    """
+    held, m = part.interface.reading.tocsc().indices, len(part.interface)
+    order = np.r_[held, np.setdiff1d(np.arange(part.K.shape[0]), held)]
+    large = [dense(X)[np.ix_(order, order)] for X in (part.M, part.K)]
+    pairs, condensed = (large, [dense(small.M), dense(small.K)]), []
+    for M, K in pairs:
+        Z = K - omega**2 * M
+        X = np.r_[np.eye(m), -np.linalg.solve(Z[m:, m:], Z[m:, :m])]
+        condensed.append((X.T @ Z @ X, X.T @ (K + omega**2 * M) @ X))
+    (true, energy), (own, _) = condensed
+    motion = la.eigh(own - true, energy)[1][:, -1]
+    force, near, found = true @ motion, omega * np.linspace(0.97, 1.01, 21)[:, None], []
+    work = force @ motion
+    for M, K in pairs:
+        f = np.pad(force, (0, len(K) - m))
+        more = np.outer(f, f) / work
+        values, X = modes(M + (work > 0) * more / omega**2, K - (work < 0) * more, omega**2)
+        poles = values - near**2 + 2j * ratio * near * values.clip(min=0) ** 0.5
+        found.append(((f @ X) ** 2 / poles).sum(axis=1))
+    return abs(found[0] - found[1]).max() / abs(found[0]).max()
+
+
+def beam(cells, h=0.025):
+    """M and K of a free plane steel beam, 20 mm square. A node has UX, UY and a rotation."""
+    bending, stretching, density = 210e9 * 0.02**4 / 12, 210e9 * 0.02**2, 7850 * 0.02**2
+    along, across = np.ix_([0, 3], [0, 3]), np.ix_([1, 2, 4, 5], [1, 2, 4, 5])
+    k, arms = np.zeros((6, 6)), np.outer(*[[1, h, 1, h]] * 2)
+    cubic = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    k[along], k[across] = stretching / h * (2 * np.eye(2) - 1), bending / h**3 * arms * cubic
+    M, K = np.zeros((2, 3 * cells + 3, 3 * cells + 3))
+    for start in range(0, 3 * cells, 3):
+        cell = (slice(start, start + 6),) * 2
+        M[cell] += np.diag([1, 1, 0] * 2) * density * h / 2
+        K[cell] += k
+    return M, K

@@ -79,6 +79,11 @@ def test_the_tolerance_holds_whatever_is_attached(damping):
         assert max(blocks.judge(large, TOP / 2 / np.pi)(small)) <= rom.interface_error <= 1e-3
 
 
+def test_the_worst_neighbour_comes_near_the_stated_error():
+    rom = reduce(model := bar(), **GOAL)
+    assert 0.2 < blocks.at_worst(model, rom.structured, 0.99 * TOP, 0.01) / rom.interface_error < 1
+
+
 @pytest.mark.parametrize("damping", DAMPINGS)
 @pytest.mark.parametrize("output", ["C", "Cv", "Ca"])
 def test_the_first_order_form_is_the_free_part_with_its_stated_error(damping, output):
@@ -198,6 +203,7 @@ def test_a_result_is_saved_drawn_and_read_back(tmp_path):
     page, loaded = (tmp_path / "report.html").read_text(), ReducedModel.load(tmp_path)
     assert "could not be drawn" not in page
     assert "Interface error" in page
+    assert "are not checked" in loaded.notes[0]
     assert str(loaded) == str(rom)
     assert loaded.interface.names == rom.interface.names
     assert (
@@ -270,3 +276,14 @@ def test_channels_that_symmetry_makes_zero_cost_no_states():
     one = reduce(bar(interface=tied, B=FORCE, C=FORCE), **GOAL)
     assert every.converged
     assert every.order <= one.order
+
+
+@pytest.mark.parametrize("port", [{"Ca": np.eye(63)[[32]]}, {"B": np.eye(63)[31]}])
+def test_a_port_that_symmetry_hides_from_all_others_costs_no_states(port):
+    """The axial unknown of a beam's end has nothing to do with its bending."""
+    given = {"damping": {"ratio": 0.02}, "interface": {"unknowns": [1, 2, 3]}}
+    model, top = Model.second_order(*blocks.beam(20), **port, **given), 2 * np.pi * 200
+    rom = reduce(model, **GOAL | {"band": (0, top)})
+    assert rom.converged
+    assert rom.order <= 18
+    assert abs(G := rom.evaluate(1j * top)).ravel()[0] < 1e-6 * abs(G).max()
