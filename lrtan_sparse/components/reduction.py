@@ -29,6 +29,7 @@ from lrtan_sparse.settings import ReductionSettings
 _SURROGATE_SHARE = 0.1  # of the goal, for the surrogate's own error
 _SHARPER = 1e-3  # a step of the surrogate alone: its error shows in a channel as the root of this
 _FIRST_GOAL, _NEXT_GOAL = 1e-2, 1e-2  # without a tolerance, the goal falls until the order is used
+_MOST_PROBES = 64  # coordinates whose channels show mixed motions: the cost grows with the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Component:
     channels: ChannelErrors
     distance: float  # in the measure of `Selection`
     surrogate_error: float
+    mixing: float  # the channel error between the interface's coordinates, unless `channels` has it
     history: list[tuple[int, float]]  # of the interior's size and that distance
     is_full: bool  # `order` or rounding lets the interior grow no further
     patterns: int | None  # of the interface that were followed, unless all were
@@ -184,16 +186,19 @@ def reduced_part(
         sizes = len(found.part.projection.mu), surrogate.basis.shape[1]
         log.info("Interior: %d unknowns of the surrogate's %d, error %.1e", *sizes, worst)
         is_stuck = error > goal or goal <= tuning.EXACT or (found.patterns and worst >= before)
-        if worst <= (settings.tolerance or tuning.EXACT) or found.is_full or is_stuck:
+        if found.is_full or is_stuck:
             break
-        # A coarse surrogate mixes a symmetric part's motions, which spoils its weak channels.
-        # Sharpening it costs no state, so that comes first, for as long as it helps.
-        if settings.tolerance and not found.patterns and error <= accuracy and worst < before / 2:
-            accuracy, before = _SHARPER * error, worst
+        # A coarse surrogate mixes a symmetric part's motions, which spoils its weak channels and
+        # an assembly's. Sharpening it costs no state, so that comes first, for as long as it helps.
+        seen, can_sharpen = max(worst, found.mixing), not found.patterns and error <= accuracy
+        if can_sharpen and (settings.tolerance or np.inf) < seen < before / 2:
+            accuracy, before = _SHARPER * error, seen
             continue
+        if worst <= (settings.tolerance or tuning.EXACT):
+            break
         goal = min(goal, max(found.interface_error, goal * _NEXT_GOAL))
         goal *= max(_NEXT_GOAL, (settings.tolerance or 0) / worst / 2)
-        accuracy, before = min(accuracy, _SURROGATE_SHARE * goal), worst
+        accuracy, before = min(accuracy, _SURROGATE_SHARE * goal), seen
     if not settings.basis:
         return found, None
     return found, surrogate.lifted(found.part.origin @ found.modes.of_states(found.modes.shapes))
@@ -231,11 +236,23 @@ class _Chooser:
             ),
             distance=distance,
             surrogate_error=error,
+            mixing=self._mixing(large, modes),
             history=selection.history,
             is_full=selection.basis.shape[1] >= most,
             patterns=None if U is None else U.shape[1],
             convergence=tuple(surrogate.convergence),
         )
+
+    def _mixing(self, large: FreeModes, small: FreeModes) -> float:
+        """A neighbour drives the interface, whatever ports the part was given."""
+        if not self.physics.is_structure or {"B", "C"} <= {*self.interface.stands_in}:
+            return 0.0
+        rows = np.random.default_rng(0).permutation(len(self.interface))[:_MOST_PROBES]
+        D = np.zeros((len(rows),) * 2)
+        large, small = (
+            replace(x, B=x.shapes[rows].T, outputs={0: x.shapes[rows]}, D=D) for x in (large, small)
+        )
+        return channel_errors(self.physics, large, small, False).of_norm("peak")
 
     def _modes(self, part: Part) -> FreeModes:
         B, outputs = (

@@ -287,3 +287,21 @@ def test_a_port_that_symmetry_hides_from_all_others_costs_no_states(port):
     assert rom.converged
     assert rom.order <= 18
     assert abs(G := rom.evaluate(1j * top)).ravel()[0] < 1e-6 * abs(G).max()
+
+
+@pytest.mark.parametrize("ports", [("B",), ("C",), ("B", "C")])
+def test_a_parts_own_ports_do_not_let_stretching_leak_into_bending(ports):
+    (M, K), rows, top = blocks.beam(14), np.r_[0:3, 42:45], 2 * np.pi * 300
+    given = {
+        key: x for key, x in {"B": np.eye(45)[19], "C": np.eye(45)[10]}.items() if key in ports
+    }
+    model = Model.second_order(
+        M, K, **given, damping={"ratio": 0.02}, interface={"unknowns": rows + 1}
+    )
+    small, found = reduce(model, **GOAL | {"band": (0, top)}).structured, []
+    for mass, stiffness, at in (M, K, rows), (dense(small.M), dense(small.K), np.arange(6)):
+        ends = np.eye(len(mass))[at]
+        springs = ends.T @ np.diag([1e10, 1e9, 1e7, 0, 0, 0]) @ ends
+        held = Model.second_order(mass, stiffness + springs, ends.T, ends, damping=20 * mass)
+        found.append(response(held, np.linspace(0, top, 200)))
+    assert channel_error(*found) < 1e-3
