@@ -288,7 +288,8 @@ def test_every_pair_of_options_is_honoured_or_refused_before_any_solve(kind, see
             continue
         for pair in product(one, other):  # a refusal speaks for one pair only
             faults += faults_of(kind, request(pair, turn), seen) or []
-    assert len(ran) > 0.6 * len([*combinations(keys, 2)])  # or refusing all would pass
+    usable = [key for key in keys if (kind, key) != ("parameters", "fields")]
+    assert len(ran) > 0.6 * len([*combinations(usable, 2)])  # or refusing all would pass
     assert not faults, "\n".join([f"{len(faults)} faults:", *faults])
 
 

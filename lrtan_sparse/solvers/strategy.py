@@ -187,7 +187,11 @@ class _Job:
         # A row has one or two columns, and a first-order form keeps its rows in pairs.
         is_wide = self.is_real and not pencil.is_linearisation and self.model.size > tuning.SMALL
         most = -(-self.columns // width) if is_wide else 1
-        counts = range(1, max(1, min(most, most_copies, pencil.layout.ranks.size)) + 1)
+        ranks = pencil.layout.ranks.size
+        counts = {*range(1, max(1, min(most, most_copies, ranks)) + 1)}
+        # A lone rank has quicker direct solvers than a group, even if other ranks then stand idle.
+        if is_wide and not iterative and most_copies >= ranks:
+            counts.add(ranks)
         return min((predict(copies), copies) for copies in counts)
 
     def _speed_up(self, copies: int, power: float) -> float:
@@ -203,7 +207,7 @@ class _Job:
         elif is_real:
             shifts, calls = tuning.ADI_SHIFTS, tuning.ADI_STEPS
             solves = tuning.ADI_SOLVES * self.columns
-        time = model.direct(is_real).of(shifts, solves / copies)
+        time = model.direct(is_real).of(shifts, solves / min(copies, self.columns))
         time /= self._speed_up(copies, tuning.DIRECT_SCALING)
         if pencil.layout.ranks.size > copies or model.needs_mumps(is_real):
             time += calls * tuning.MUMPS_CALL_TIME * model.size
