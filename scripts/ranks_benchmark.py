@@ -25,7 +25,7 @@ LARGE = ["package_600k", "cube_1m", "column_210k"]
 _TWO_THREADS = {f"{name}_NUM_THREADS": "2" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
-def row(data: BenchmarkData, name: str, limits: Limits) -> list[object]:
+def row(data: BenchmarkData, name: str, limits: Limits, with_threads: bool) -> list[object]:
     file, band = part_file(data, name), BAND if name.startswith("column") else []
     with tempfile.TemporaryDirectory() as scratch:
 
@@ -42,7 +42,8 @@ def row(data: BenchmarkData, name: str, limits: Limits) -> list[object]:
             return cost
 
         both = replace(limits, cores=2)
-        one, two, threaded = run("one", limits), run("ranks", both, 2), run("threads", both)
+        one, two = run("one", limits), run("ranks", both, 2)
+        threaded = f"{run('threads', both).seconds / one.seconds:.2f}" if with_threads else ""
         with ThreadPoolExecutor(2) as pool:
             pair = [pool.submit(run, f"beside{k}", replace(limits, core=k)) for k in (0, 1)]
         beside = max(future.result().seconds for future in pair)
@@ -53,9 +54,16 @@ def row(data: BenchmarkData, name: str, limits: Limits) -> list[object]:
             f"{scratch}/ranks/rom.mat",
         ]
         verdict = json.loads(subprocess.check_output([*judge, *map(str, band)]))
-    ratios = (f"{x / one.seconds:.2f}" for x in (two.seconds, beside / 2, threaded.seconds))
+    ratios = (f"{x / one.seconds:.2f}" for x in (two.seconds, beside / 2))
     times = (f"{cost.seconds:.1f}" for cost in (one, two))
-    return [name, f"{verdict['channel_error']:.1e}", *times, *ratios, f"{two.gigabytes:.1f}"]
+    return [
+        name,
+        f"{verdict['channel_error']:.1e}",
+        *times,
+        *ratios,
+        threaded,
+        f"{two.gigabytes:.1f}",
+    ]
 
 
 def main() -> None:
@@ -64,10 +72,11 @@ def main() -> None:
     add("--parts", nargs="+", default=PARTS, help=f"default: {usual}. Also {' '.join(LARGE)}")
     add("--timeout", type=positive, default=1200, help="seconds for a run (default: 1200)")
     add("--memory", type=float, default=10.0, help="resident GB for a run (default: 10)")
+    add("--threads", action="store_true", help="also time one process with two threads")
     options = parser.parse_args()
     data, limits = open_data(options), Limits(0, options.timeout, options.memory)
     header = ["part", "channel error", "one rank (s)", "two ranks (s)", "ratio", "limit"]
-    rows = [row(data, name, limits) for name in options.parts]
+    rows = [row(data, name, limits, options.threads) for name in options.parts]
     print(markdown([*header, "two threads", "two ranks (GB)"], rows, labels=1))
 
 

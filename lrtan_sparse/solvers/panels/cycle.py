@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from lrtan_sparse import tuning
 from lrtan_sparse.model import Array
 from lrtan_sparse.parallel.blocks import Layout, transposed_rows
-from lrtan_sparse.parallel.patterns import entry_rows, with_values
+from lrtan_sparse.parallel.patterns import with_values
 from lrtan_sparse.parallel.threads import in_parts, row_parts
 from lrtan_sparse.solvers.backend import Breakdown
 from lrtan_sparse.solvers.panels import kernels
@@ -57,16 +57,20 @@ class Level:
             matrices.append(unsigned(starts, columns, sums))
             self._terms.append(values)
         self._lower, self._upper, self._outside = matrices
-        shape = layout.count, layout.size
-        numbered = sp.csr_array((np.arange(len(columns)), columns, starts), shape)
-        self._rows = entry_rows(numbered)
-        self._is_diagonal = columns == self._rows + layout.first
-        own, foreign = split_by_owner(numbered, layout)
-        self._places = own.data, foreign.data
+        # The rest has entries only in the rows on a border: those with more than their diagonal.
+        rows = np.repeat(np.arange(layout.count), counts[OUTSIDE])
+        is_diagonal = columns == rows + layout.first
+        self._diagonal = np.flatnonzero(is_diagonal)
+        self._has_diagonal = len(self._diagonal) == layout.count
+        self._border = np.unique(rows[~is_diagonal])
+        self._entries = entries = np.flatnonzero(np.isin(rows, self._border))
+        self._places = self._border.searchsorted(rows[entries]), is_diagonal[entries]
+        numbered = np.arange(len(entries)), columns[entries], entries.searchsorted(starts)
+        own, foreign = split_by_owner(sp.csr_array(numbered, (layout.count, layout.size)), layout)
+        self._parts_of_rest = own.data, foreign.data
         own, foreign = (with_values(M, np.zeros(M.nnz, np.float32)) for M in (own, foreign))
-        self._rest = PanelMatrix(own, foreign, layout)
+        self._rest = PanelMatrix(own, foreign, layout, is_border=True)
         self._inverse = np.zeros(0, np.float32)
-        self._is_whole = layout.ranks.size == 1 and len(self._parts) == 2  # so there is no rest
 
     def move(self, weights: Array) -> None:
         """Take the sum of the stored terms with these weights. A lone term has the weight 1."""
@@ -82,29 +86,30 @@ class Level:
                     *weights,
                     M[2],
                 )
-        values, count = self._outside[2].copy(), self.layout.count
-        on, off = self._is_diagonal, ~self._is_diagonal
-        diagonal = np.bincount(self._rows[on], values[on], count)
-        if not self.layout.ranks.all((abs(diagonal) >= np.finfo(np.float32).tiny).all()):
+        diagonal, rest = (self._outside[2][k] for k in (self._diagonal, self._entries))
+        is_regular = self._has_diagonal and (abs(diagonal) >= np.finfo(np.float32).tiny).all()
+        if not self.layout.ranks.all(is_regular):
             raise Breakdown("multigrid met a zero on the diagonal")
         # A third of the raised diagonal is left over the couplings that the smoother ignores.
-        ignored = np.bincount(self._rows[off], abs(values[off]), count)
-        raises = np.sign(diagonal) * (ignored / 2 - abs(diagonal) / 3).clip(0)
-        values[on], self._inverse = -raises, (1 / (diagonal + raises)).astype(np.float32)
-        for M, places in zip((self._rest.own, self._rest.foreign), self._places, strict=True):
-            M[2][:] = values[places]
+        (rows, on), old = self._places, diagonal[self._border]
+        ignored = np.bincount(rows[~on], abs(rest[~on]), len(old))
+        raises = np.sign(old) * (ignored / 2 - abs(old) / 3).clip(0)
+        rest[on], diagonal[self._border] = -raises, old + raises
+        self._inverse = 1 / diagonal
+        for M, places in zip(
+            (self._rest.own, self._rest.foreign), self._parts_of_rest, strict=True
+        ):
+            M[2][:] = rest[places]
 
     def smooth_down(self, B: Array, X: Array, R: Array) -> None:
         """One forward sweep from X = 0, and its residual."""
         in_parts(self._parts, kernels.forward, self._lower, self._inverse, B, X, lanes_of(B))
         multiply(self._upper, -1, X, R, False)
-        if not self._is_whole:
-            self._rest.into(X, R, -1, True)
+        self._rest.into(X, R, -1, True)
 
     def smooth_up(self, B: Array, X: Array) -> None:
         """One backward sweep, which keeps the cycle symmetric. It overwrites B."""
-        if not self._is_whole:
-            self._rest.into(X, B, -1, True)
+        self._rest.into(X, B, -1, True)
         triangles = self._lower, self._upper
         in_parts(self._parts, kernels.backward, *triangles, self._inverse, B, X, lanes_of(B))
 

@@ -64,14 +64,21 @@ def _row_times(M: Csr, row: int, X: Array, lanes: Width) -> Any:
 
 @_compiled
 def product(
-    first: int, last: int, M: Csr, weight: float, X: Array, Y: Array, adds: bool, lanes: Width
+    first: int,
+    last: int,
+    M: Csr,
+    weight: float,
+    X: Array,
+    Y: Array,
+    adds: bool,
+    rows: Array,
+    lanes: Width,
 ) -> None:
-    """Y = weight M X, or Y += the same."""
-    for i in range(first, last):
-        if not adds:
-            store(Y, i, axpy(weight, _row_times(M, i, X, lanes), filled(X, 0, lanes)))
-        elif M[0][i] < M[0][i + 1]:
-            store(Y, i, axpy(weight, _row_times(M, i, X, lanes), load(Y, i, lanes)))
+    """Y = weight M X, or Y += the same. If there are `rows`, M holds only those."""
+    for k in range(first, last):
+        i = np.int64(rows[k]) if len(rows) else k
+        y = load(Y, i, lanes) if adds else filled(X, 0, lanes)
+        store(Y, i, axpy(weight, _row_times(M, k, X, lanes), y))
 
 
 @_compiled

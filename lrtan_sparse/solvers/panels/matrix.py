@@ -15,6 +15,7 @@ from lrtan_sparse.solvers.panels import kernels
 from lrtan_sparse.solvers.panels.kernels import Csr, Width
 
 NARROW, WIDEST = tuning.BLOCK_WIDTH // 2, tuning.BLOCK_WIDTH  # each width is compiled on its own
+_ALL = np.zeros(0, np.intp)  # in place of a list of rows
 
 
 def lanes_of(panel: Array) -> Width:
@@ -63,13 +64,25 @@ def split_by_owner(rows: Any, columns: Layout) -> tuple[Any, Any]:
     )
 
 
-class PanelMatrix:
-    """A matrix as its two parts of `split_by_owner`, whose values it shares. Collective."""
+def _without_empty_rows(starts: Array, columns: Array, values: Array) -> tuple[Csr, Array]:
+    """Also returns the rows that are left."""
+    rows = np.flatnonzero(np.diff(starts))
+    return unsigned(np.append(starts[rows], starts[-1]), columns, values), rows
 
-    def __init__(self, own: Any, foreign: Any, columns: Layout) -> None:
+
+class PanelMatrix:
+    """A matrix as its two parts of `split_by_owner`, whose values it shares. Collective.
+
+    One that `is_border` has few rows with entries, and can only be added.
+    """
+
+    def __init__(self, own: Any, foreign: Any, columns: Layout, is_border: bool = False) -> None:
         needed, places = np.unique(foreign.indices, return_inverse=True)
-        self.own = unsigned(own.indptr, own.indices, own.data)
-        self.foreign = unsigned(foreign.indptr, places, foreign.data)
+        parts = own.indptr, own.indices, own.data
+        self.own, self._own_rows = (
+            _without_empty_rows(*parts) if is_border else (unsigned(*parts), _ALL)
+        )
+        self.foreign, self._foreign_rows = _without_empty_rows(foreign.indptr, places, foreign.data)
         self._halo = Halo(columns, needed) if columns.ranks.size > 1 else None
         self.rows = own.shape[0]
 
@@ -84,14 +97,14 @@ class PanelMatrix:
     def into(self, X: Array, Y: Array, weight: float, adds: bool) -> Array:
         """Y = weight M X for two panels, or Y += the same."""
         ghosts = self._halo.of(X) if self._halo else X[:0]
-        multiply(self.own, weight, X, Y, adds)
+        multiply(self.own, weight, X, Y, adds, self._own_rows)
         if len(ghosts):
-            multiply(self.foreign, weight, ghosts, Y, True)
+            multiply(self.foreign, weight, ghosts, Y, True, self._foreign_rows)
         return Y
 
 
-def multiply(M: Csr, weight: float, X: Array, Y: Array, adds: bool) -> None:
+def multiply(M: Csr, weight: float, X: Array, Y: Array, adds: bool, rows: Array = _ALL) -> None:
     """The same on this rank alone."""
-    parts, X = row_parts(len(Y), len(M[1])), X.view()
+    parts, X = row_parts(len(M[0]) - 1, len(M[1])), X.view()
     X.flags.writeable = False  # as PETSc's vectors are, so one compiled loop serves both
-    in_parts(parts, kernels.product, M, float(weight), X, Y, adds, lanes_of(X))
+    in_parts(parts, kernels.product, M, float(weight), X, Y, adds, rows, lanes_of(X))
