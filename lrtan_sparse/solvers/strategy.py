@@ -76,7 +76,7 @@ class CostModel:
         column = (
             tuning.DAVIDSON_TIME * self.entries / (tuning.BAND_COLUMNS * tuning.BLOCK_WIDTH / 2)
         )
-        return Cost(self.direct(True).prepare, column)
+        return Cost(tuning.STRUCTURE_FILL * self.direct(True).prepare, column)
 
     @property
     def multigrid_entries(self) -> float:
@@ -134,6 +134,7 @@ def choose(method: str, pencil: Polynomial, model: CostModel, columns: int) -> d
 
     def choice(is_real: bool) -> Choice:
         needed, obstacle = model.factor_bytes(is_real), obstacles[is_real]
+        needed *= tuning.STRUCTURE_FILL if is_structure else 1
         fits, job = int(memory // needed), _Job(pencil, model, is_real, columns)
         # Whoever asks for a direct solver may have options for the distributed one.
         direct, factored = job.best(False, fits * (method != "direct"))
@@ -208,6 +209,7 @@ class _Job:
             shifts, calls = tuning.ADI_SHIFTS, tuning.ADI_STEPS
             solves = tuning.ADI_SOLVES * self.columns
         time = model.direct(is_real).of(shifts, solves / min(copies, self.columns))
+        time *= tuning.STRUCTURE_FILL if pencil.degree == 2 else 1
         time /= self._speed_up(copies, tuning.DIRECT_SCALING)
         if pencil.layout.ranks.size > copies or model.needs_mumps(is_real):
             time += calls * tuning.MUMPS_CALL_TIME * model.size
