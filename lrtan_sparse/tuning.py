@@ -112,7 +112,7 @@ LEAST_RANKS = 2  # in a group of a small model, whose solves are over before one
 MOST_THREADS = 8  # of a rank: more share one memory bus, and each border weakens the smoother
 ENTRIES_PER_THREAD = 300_000  # with fewer, waking a thread takes longer than its work
 THREADED_ORDER = 700  # of dense matrices: on smaller ones BLAS's threads spin more than they work
-PANELS_FROM = 10_000_000  # entries times columns: such products repay loading the compiled kernels
+PANELS_FROM = 5e8  # entries times columns of products that take as long as loading the kernels
 POOR_PARTITION = 3  # times the coupling between cubes of a mesh, from which renumbering pays
 
 # The cost model, in nominal seconds fitted on 2D and 3D meshes. Only their ratios matter.

@@ -87,7 +87,7 @@ class PetscMatrix:
         csr, self._is_own = self._csr(rows), np.zeros(0, bool)
         self._layout, self._foreign_columns = layout, csr[1][:0]
         self._is_plain = self._is_real and not (COMPLEX_BUILD or varies)
-        self._entries = int(layout.ranks.sum(rows.nnz))
+        self._entries, self._columns = int(layout.ranks.sum(rows.nnz)), 0  # of products so far
         if layout.ranks.size == 1:
             self._blocks = [(*csr[:2], csr[2].copy() if varies else csr[2])]
         else:
@@ -146,7 +146,8 @@ class PetscMatrix:
 
     def times(self, X: Array, transposed: bool = False) -> Array:
         product = self.by_columns(self.mat.multTranspose if transposed else self.mat.mult)
-        pays = "_panels" in vars(self) or self._entries * X.shape[1] >= tuning.PANELS_FROM
+        self._columns += X.shape[1]
+        pays = "_panels" in vars(self) or self._entries * self._columns >= tuning.PANELS_FROM
         if self._is_plain and pays and X.shape[1] > 1 and not transposed:
             product = self._panels.times
         elif X.shape[1] >= tuning.BLOCK_PRODUCT_FROM and not transposed:
