@@ -4,7 +4,7 @@
 
 The ranks may share cores, since work is a rank's own processor time outside our calls of MPI. What
 hypre and MUMPS spend on their own messages counts as work. Serial work is what rank 0 does while
-the others wait, and the start and the end of the run.
+the others wait or beyond their work, and the start of the run.
 """
 
 import resource
@@ -69,7 +69,8 @@ def forecast(counts: list[dict[str, float]], start: float, ranks: int) -> float:
     share, most = len(counts) / ranks, {key: max(one[key] for one in counts) for key in counts[0]}
     messages = most["messages"] * LATENCY * np.log2(ranks)
     messages += most["bytes"] * share ** (2 / 3) / BANDWIDTH
-    return start + most["serial"] + most["work"] * share + messages
+    shared = max(one["work"] for one in counts[1:] or counts)  # rank 0 also writes the files
+    return start + most["serial"] + most["work"] - shared + shared * share + messages
 
 
 def main() -> None:
