@@ -15,7 +15,7 @@ from lrtan_sparse.solvers.panels import kernels
 from lrtan_sparse.solvers.panels.kernels import Csr, Width
 
 NARROW, WIDEST = tuning.BLOCK_WIDTH // 2, tuning.BLOCK_WIDTH  # each width is compiled on its own
-_ALL = np.zeros(0, np.intp)  # in place of a list of rows
+_ALL: Array = np.zeros(0, np.intp)  # in place of a list of rows
 
 
 def lanes_of(panel: Array) -> Width:
@@ -79,6 +79,7 @@ class PanelMatrix:
     def __init__(self, own: Any, foreign: Any, columns: Layout, is_border: bool = False) -> None:
         needed, places = np.unique(foreign.indices, return_inverse=True)
         parts = own.indptr, own.indices, own.data
+        self._own_rows: Array
         self.own, self._own_rows = (
             _without_empty_rows(*parts) if is_border else (unsigned(*parts), _ALL)
         )
